@@ -16,14 +16,14 @@ from drpo_zipline.model.problem import Problem
 from drpo_zipline.model.solution import Solution, Status
 from drpo_zipline.model.worst_case import objective, worst_case
 from drpo_zipline.settings import SolverSettings
-from drpo_zipline.solve.branch_and_bound import branch_and_bound
-from drpo_zipline.solve.conflicts import explain_infeasibility
+from drpo_zipline.solve.branch_and_bound.rounds import branch_and_bound
 from drpo_zipline.solve.control import Control
-from drpo_zipline.solve.instance import possible_legs
-from drpo_zipline.solve.mandate import build_mandate, is_plain
+from drpo_zipline.solve.infeasibility import explain_infeasibility
+from drpo_zipline.solve.kernels.instance import possible_legs
+from drpo_zipline.solve.kernels.mandate import build_mandate, is_plain
 from drpo_zipline.solve.polishing import polished
-from drpo_zipline.solve.presolve import presolve
-from drpo_zipline.solve.search import Search
+from drpo_zipline.solve.presolve.root import presolve
+from drpo_zipline.solve.state import Search
 from drpo_zipline.solve.warm_up import warm_up
 
 _MOST_ASSETS_FOR_CUTS = 50
@@ -46,7 +46,7 @@ def _choose_method(problem: Problem, settings: SolverSettings) -> _Method:
         threads = settings.threads or joblib.cpu_count()
         return _Method("branch-and-bound", None, partial(branch_and_bound, threads=threads))
     # OR-Tools and the semidefinite solvers are slow to load.
-    from drpo_zipline.solve.cutting_plane import cutting_plane
+    from drpo_zipline.solve.cutting_plane.loop import cutting_plane
     from drpo_zipline.solve.oracles.choice import choose_oracle
 
     name, oracle = choose_oracle(settings.oracle)

@@ -7,11 +7,11 @@ import numpy as np
 from drpo_zipline.compiling import announcing_compilation
 from drpo_zipline.model.constraints import MaxWeight
 from drpo_zipline.model.problem import Problem
-from drpo_zipline.solve.bound import fix_by_score
 from drpo_zipline.solve.control import Control
-from drpo_zipline.solve.instance import possible_legs
-from drpo_zipline.solve.nodes import root_node
-from drpo_zipline.solve.search import Search
+from drpo_zipline.solve.kernels.instance import possible_legs
+from drpo_zipline.solve.kernels.nodes import root_node
+from drpo_zipline.solve.kernels.perspective_bound import fix_by_score
+from drpo_zipline.solve.state import Search
 
 
 @cache

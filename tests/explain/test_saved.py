@@ -13,7 +13,7 @@ from drpo_zipline.errors import SettingsError, StorageError
 from drpo_zipline.model import constraints as limit
 from drpo_zipline.settings import SolverSettings
 from tests.explain.allocations import allocation_of, equal_weight
-from tests.oracles.cases import random_problem
+from tests.solve.oracles.cases import random_problem
 
 VERSION_1 = Path(__file__).parent / "fixtures" / "allocation_v1.json"
 MANDATE = (

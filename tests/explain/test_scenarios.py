@@ -9,7 +9,7 @@ from drpo_zipline.model.scenarios import worst_case_distribution
 from drpo_zipline.model.utility import LINEAR_UTILITY, Utility
 from drpo_zipline.model.worst_case import worst_case
 from tests.explain.allocations import allocation_of, equal_weight
-from tests.oracles.cases import random_problem
+from tests.solve.oracles.cases import random_problem
 
 WEIGHTS = [0.5, 0, 0.7, 0, -0.2, 0, 0]
 

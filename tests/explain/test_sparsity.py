@@ -13,7 +13,7 @@ from drpo_zipline.settings import SolverSettings
 from drpo_zipline.solve.oracles.clarabel_backend import solve_with_clarabel
 from drpo_zipline.solve.oracles.reduced_dual import solve_reduced_dual
 from tests.explain.allocations import allocation_of, equal_weight
-from tests.oracles.cases import capped, random_problem
+from tests.solve.oracles.cases import capped, random_problem
 
 TREE = SolverSettings(method="branch-and-bound")
 

@@ -10,7 +10,7 @@ from drpo_zipline.allocators.trades import trade_list
 from drpo_zipline.errors import DrpoError
 from drpo_zipline.model.constraints import MaxWeight
 from tests.explain.allocations import allocation_of
-from tests.oracles.cases import random_problem
+from tests.solve.oracles.cases import random_problem
 
 HALVES = {"A": 0.5, "B": 0.5}
 PRICES = {"A": 30.0, "B": 70.0, "C": 10.0}

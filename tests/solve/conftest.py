@@ -1,6 +1,6 @@
 import pytest
 
-from drpo_zipline.solve.worker import Worker
+from drpo_zipline.solve.kernels.worker import Worker
 
 
 @pytest.fixture

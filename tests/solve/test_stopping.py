@@ -11,10 +11,11 @@ from drpo_zipline.model.constraints import MaxShort, MinWeight
 from drpo_zipline.model.problem import Problem
 from drpo_zipline.progress import watch_progress
 from drpo_zipline.settings import SolverSettings
-from drpo_zipline.solve import pool, strengthening
 from drpo_zipline.solve.api import solve
-from drpo_zipline.solve.search import Search
-from drpo_zipline.solve.worker import Worker
+from drpo_zipline.solve.branch_and_bound import node_queue
+from drpo_zipline.solve.kernels.worker import Worker
+from drpo_zipline.solve.presolve import stages
+from drpo_zipline.solve.state import Search
 from tests.solve.enumeration import true_optimum
 from tests.solve.problems import random_problem
 from tests.solve.test_optimality import METHODS
@@ -97,12 +98,14 @@ def test_the_cutting_plane_method_repeats_itself():
 
 def test_a_full_pool_turns_depth_first_and_stays_small(monkeypatch):
     problem, settings = hedged_problem(40, 6), SolverSettings(method="branch-and-bound")
-    monkeypatch.setattr(strengthening.Strengthener, "run", lambda self: setattr(self, "is_worthwhile", False))
-    sizes, add = [], pool.Pool.add
-    monkeypatch.setattr(pool.Pool, "add", lambda self, nodes: (add(self, nodes), sizes.append(len(self))))
+    monkeypatch.setattr(stages.Strengthener, "run", lambda self: setattr(self, "is_worthwhile", False))
+    sizes, add = [], node_queue.Pool.add
+    monkeypatch.setattr(
+        node_queue.Pool, "add", lambda self, nodes: (add(self, nodes), sizes.append(len(self)))
+    )
     roomy, roomy_peak = solve(problem, settings), max(sizes)
     sizes.clear()
-    monkeypatch.setattr(pool, "_MEMORY", 30_000)
+    monkeypatch.setattr(node_queue, "_MEMORY", 30_000)
     tight = solve(problem, settings)
     assert tight.status == "optimal"
     assert tight.objective == pytest.approx(roomy.objective, abs=1e-5)

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from drpo_zipline.solve.cuts import Cut
-from drpo_zipline.solve.instance import Indices
-from drpo_zipline.solve.search import Search
-from drpo_zipline.solve.worker import Candidate
+from drpo_zipline.solve.cutting_plane.cuts import Cut
+from drpo_zipline.solve.kernels.instance import Indices
+from drpo_zipline.solve.kernels.worker import Candidate
+from drpo_zipline.solve.state import Search
 
 
 class Answer(NamedTuple):

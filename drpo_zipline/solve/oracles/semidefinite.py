@@ -6,15 +6,24 @@ import numpy as np
 
 from drpo_zipline.errors import SolverError
 from drpo_zipline.model.limits import Vector
-from drpo_zipline.solve.bound import score_legs
-from drpo_zipline.solve.cuts import Cut
-from drpo_zipline.solve.instance import Indices
-from drpo_zipline.solve.mandate import BUDGET, CARDINALITY, COST, HELD, KEPT, WEIGHT, Mandate, build_mandate
+from drpo_zipline.solve.cutting_plane.cuts import Cut
+from drpo_zipline.solve.kernels.instance import Indices
+from drpo_zipline.solve.kernels.mandate import (
+    BUDGET,
+    CARDINALITY,
+    COST,
+    HELD,
+    KEPT,
+    WEIGHT,
+    Mandate,
+    build_mandate,
+)
+from drpo_zipline.solve.kernels.perspective_bound import score_legs
+from drpo_zipline.solve.kernels.workspace import new_point
 from drpo_zipline.solve.oracles.conic import Backend
 from drpo_zipline.solve.oracles.interface import Answer, closed_form
 from drpo_zipline.solve.oracles.reduced_dual import DualSolution, Region, solve_reduced_dual
-from drpo_zipline.solve.search import Search
-from drpo_zipline.solve.workspace import new_point
+from drpo_zipline.solve.state import Search
 
 _AGREEMENT = 1e-5
 _OWN_ROWS = slice(CARDINALITY + 1, None)

@@ -1,0 +1,1 @@
+"""The tree search over the perspective bound, on all cores."""

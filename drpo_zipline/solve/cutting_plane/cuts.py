@@ -1,0 +1,60 @@
+"""Cuts for the master problem, and the strong ones that come from relaxations."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from drpo_zipline.model.limits import Vector
+from drpo_zipline.solve.kernels.instance import FREE, IN, OUT, Indices, States
+from drpo_zipline.solve.state import Search
+
+
+class Cut(NamedTuple):
+    """``F(x) >= base + bend (sigma - low) (high - sigma) - sum of scores over the legs that x holds``.
+
+    The paper's cut has no bend.
+    """
+
+    base: float
+    scores: Vector
+    bend: float = 0.0
+    low: float = 0.0
+    high: float = 0.0
+
+    def bases(self, edges: Vector) -> Vector:
+        """The least that the terms before the scores can be, for sigma between neighbouring edges."""
+        at_edges = self.base + self.bend * (edges - self.low) * (self.high - edges)
+        return np.minimum(at_edges[:-1], at_edges[1:])
+
+
+def relaxation_cut(search: Search, state: States, interval: tuple[float, float]) -> tuple[Cut, float]:
+    """The cut from one node's relaxation, which holds for all supports, and the node's bound."""
+    point = search.worker.point
+    point.state[:] = state
+    relaxed = search.worker.relax(search.split, search.plane, interval, search.cutoff)
+    cut = Cut(relaxed.base, point.score.copy(), relaxed.plane.risk / sum(interval), *interval)
+    return cut, relaxed.bound
+
+
+def cuts_towards(search: Search, support: Indices, interval: tuple[float, float]) -> Iterator[Cut]:
+    """Decide legs one at a time as ``support`` does, until a relaxation rules it out.
+
+    The fewer decisions that takes, the more supports the cut removes. The opposite of each decision is
+    tried too, and gives a cut where it is ruled out at once.
+    """
+    point, state, k = search.worker.point, search.state.copy(), search.instance.k
+    while not search.control.stopped:
+        cut, bound = relaxation_cut(search, state, interval)
+        merit = np.where(state == FREE, point.weights * np.where(point.held < 0.999, 1.0, 1e-3), 0.0)
+        if bound >= search.cutoff or not merit.max() > 0 or np.count_nonzero(state == IN) >= k:
+            if math.isfinite(cut.base):
+                yield cut
+            return
+        leg, weights = int(merit.argmax()), point.weights.copy()
+        state[leg] = OUT if leg in support else IN
+        cut, bound = relaxation_cut(search, state, interval)
+        if bound >= search.cutoff and math.isfinite(cut.base):
+            yield cut
+        state[leg], point.weights[:] = IN + OUT - state[leg], weights

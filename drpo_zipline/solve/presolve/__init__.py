@@ -1,0 +1,1 @@
+"""The work at the root that both searches share."""
