@@ -17,7 +17,7 @@ from drpo_zipline.research.luck import compare
 from drpo_zipline.research.run import Run
 from drpo_zipline.research.walk_forward import walk_forward
 from drpo_zipline.settings import CalibrationSettings
-from drpo_zipline.storage import replacing, require_writable_file
+from drpo_zipline.storage.files import replacing, require_writable_file
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "evidence.md"
 MARKETS = (

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from drpo_zipline.data.market import MarketData
-from drpo_zipline.data.wording import counted, row_name
+from drpo_zipline.messages import counted, row_name
 from drpo_zipline.research.display import describe_units
 from drpo_zipline.research.luck import LuckSettings
 from drpo_zipline.research.run import Run

@@ -15,7 +15,7 @@ from drpo_zipline.allocators.config_mandate import TABLES, checked_tables, manda
 from drpo_zipline.allocators.optimising import OptimisingAllocator
 from drpo_zipline.allocators.robust import DRAllocator, ROAllocator
 from drpo_zipline.data.asset_values import read_asset_values
-from drpo_zipline.data.options import ReadOptions
+from drpo_zipline.data.read_options import ReadOptions
 from drpo_zipline.errors import SettingsError
 from drpo_zipline.model.constraints import Constraint
 from drpo_zipline.settings import (
@@ -31,7 +31,7 @@ from drpo_zipline.settings import (
     flag,
 )
 from drpo_zipline.settings.values import PerAsset, shown
-from drpo_zipline.storage import PathLike
+from drpo_zipline.storage.files import PathLike
 
 _Group = TypeVar("_Group", bound=Settings)
 

@@ -8,8 +8,8 @@ import pandas as pd
 
 from drpo_zipline.allocators.allocation import asset_name
 from drpo_zipline.data.eligibility import check_returns, eligible_returns
-from drpo_zipline.data.wording import listed
 from drpo_zipline.errors import DataError, SettingsError
+from drpo_zipline.messages import listed
 from drpo_zipline.model.constraints import Constraint
 
 ExpectedReturns: TypeAlias = pd.Series | Mapping[str, float] | Callable[[pd.DataFrame], Any]

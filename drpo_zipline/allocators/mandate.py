@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from drpo_zipline.data.wording import listed
+from drpo_zipline.messages import listed
 from drpo_zipline.model.constraints import Constraint, MaxTurnover, MustHold
 
 # Keeps a widened turnover limit from being missed by a rounding error.

@@ -11,8 +11,8 @@ from drpo_zipline.allocators.config import Config, per_asset_value
 from drpo_zipline.cli.inputs import Flags
 from drpo_zipline.cli.terminal import show_notices
 from drpo_zipline.data.market import MarketData, MomentData
-from drpo_zipline.data.wording import listed, row_name
 from drpo_zipline.errors import DataError, SettingsError
+from drpo_zipline.messages import listed, row_name
 from drpo_zipline.settings import Setting, TradingSettings, flag, parse_setting
 from drpo_zipline.settings.values import OTHER_ASSETS, Number, PerAsset
 

@@ -22,7 +22,7 @@ def ingest(**flags: Any) -> None:
     """
     from drpo_zipline.cli.inputs import read_history
     from drpo_zipline.cli.live import showing_progress
-    from drpo_zipline.data.wording import row_name
+    from drpo_zipline.messages import row_name
     from drpo_zipline.plugin import ingest as plugin
 
     plugin.check_bundle_name(flags["name"])

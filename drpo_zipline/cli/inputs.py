@@ -15,10 +15,10 @@ from drpo_zipline.cli.options import SettingOption
 from drpo_zipline.cli.terminal import say, show_notices
 from drpo_zipline.data.market import MarketData, MomentData
 from drpo_zipline.data.membership import Membership, read_membership
-from drpo_zipline.data.options import ReadOptions
+from drpo_zipline.data.read_options import ReadOptions
 from drpo_zipline.data.reader import read_data
-from drpo_zipline.data.wording import listed, shown
 from drpo_zipline.errors import DataError, SettingsError
+from drpo_zipline.messages import listed, shown
 from drpo_zipline.research.options import TuningSettings
 from drpo_zipline.settings import flag
 from drpo_zipline.settings.values import split_list

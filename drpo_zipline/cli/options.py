@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from drpo_zipline.data.options import ReadOptions
+from drpo_zipline.data.read_options import ReadOptions
 from drpo_zipline.research.options import TuningSettings
 from drpo_zipline.settings import GROUPS, Setting, Settings, describe, flag
 from drpo_zipline.settings.values import PerAsset, Several

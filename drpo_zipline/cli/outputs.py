@@ -9,7 +9,7 @@ from pathlib import Path
 
 from drpo_zipline.errors import SettingsError, StorageError
 from drpo_zipline.settings import flag
-from drpo_zipline.storage import require_writable_file, require_writable_folder
+from drpo_zipline.storage.files import require_writable_file, require_writable_folder
 
 DEFAULT_PARENT = Path("drpo-output")
 TEAR_SHEET = "tear-sheet.html"

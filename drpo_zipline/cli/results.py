@@ -10,7 +10,7 @@ from drpo_zipline.report.plots import save_overview
 from drpo_zipline.report.tables import metrics_table
 from drpo_zipline.report.tear_sheet import write_tear_sheet
 from drpo_zipline.research.run import RUN_FILE, Run
-from drpo_zipline.storage import replacing_together
+from drpo_zipline.storage.files import replacing_together
 
 _TASK = "Drawing the tear sheet"
 

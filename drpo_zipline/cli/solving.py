@@ -27,8 +27,8 @@ from drpo_zipline.cli.options import names_in
 from drpo_zipline.cli.terminal import INTERRUPTED, say
 from drpo_zipline.data.eligibility import eligible_returns
 from drpo_zipline.data.market import MarketData, MomentData
-from drpo_zipline.data.wording import counted, listed, row_name
 from drpo_zipline.errors import DataError, InfeasibleError, SettingsError
+from drpo_zipline.messages import counted, listed, row_name
 from drpo_zipline.settings import SolverSettings, flag
 
 _NEED_ROWS = ("window", "frequency", "tune_k", "tune_gamma")

@@ -26,7 +26,7 @@ from drpo_zipline.research.display import describe_units
 from drpo_zipline.research.grid import grid_points
 from drpo_zipline.research.options import TuningSettings, WorkerSettings
 from drpo_zipline.research.study import STUDY_FILE, Study, run_study
-from drpo_zipline.storage import replacing_together
+from drpo_zipline.storage.files import replacing_together
 
 _FILES = {"study": STUDY_FILE, "table": "study.csv", "plot": "study.png"}
 _USUAL_KS = ["3", "5", "10"]

@@ -54,6 +54,6 @@ def show_tables(*tables: "RenderableType") -> None:
 
 def show_json(result: Mapping[str, Any]) -> None:
     """Print one strict JSON object."""
-    from drpo_zipline.research.encoding import plain
+    from drpo_zipline.storage.json_codec import plain
 
     click.echo(json.dumps(plain(result), indent=2, allow_nan=False))

@@ -5,13 +5,13 @@ import re
 import numpy as np
 import pandas as pd
 
+from drpo_zipline.data.files.sources import about
 from drpo_zipline.data.lists import Listing, open_listing
-from drpo_zipline.data.numbers import find_decimal, is_missing, looks_like_number, parse_numbers
-from drpo_zipline.data.sources import about
+from drpo_zipline.data.parsing.numbers import find_decimal, is_missing, looks_like_number, parse_numbers
 from drpo_zipline.data.vocabulary import find_roles, role_of, simplified
-from drpo_zipline.data.wording import listed, shown
 from drpo_zipline.errors import DataError
-from drpo_zipline.storage import PathLike
+from drpo_zipline.messages import listed, shown
+from drpo_zipline.storage.files import PathLike
 from drpo_zipline.units import to_fraction
 
 _TICKER = re.compile(r"[-.^=A-Z0-9]{1,12}")

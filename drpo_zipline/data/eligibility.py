@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from drpo_zipline.data.wording import counted, listed, row_name, shown
 from drpo_zipline.errors import DataError
+from drpo_zipline.messages import counted, listed, row_name, shown
 
 _UNCHANGED = 1e-12
 _HALT_PERIODS = 4  # a liquid stock repeats its weekly close twice in a row, and very rarely three times

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from drpo_zipline.data import limits
-from drpo_zipline.data.formats import open_document
-from drpo_zipline.data.grid import Grid
-from drpo_zipline.data.sources import find_sources
+from drpo_zipline.data.files.cells import Grid
+from drpo_zipline.data.files.formats import open_document
+from drpo_zipline.data.files.sources import find_sources
 from drpo_zipline.errors import DataError
-from drpo_zipline.storage import PathLike
+from drpo_zipline.storage.files import PathLike
 
 
 @dataclass(frozen=True, eq=False)

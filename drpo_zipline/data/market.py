@@ -6,8 +6,8 @@ from typing import Literal
 import pandas as pd
 
 from drpo_zipline.data.frequency import PERIODS_PER_YEAR, compound, period_returns
-from drpo_zipline.data.wording import counted, row_name
 from drpo_zipline.errors import DataError
+from drpo_zipline.messages import counted, row_name
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,16 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from drpo_zipline.data.date_spellings import spell_date
-from drpo_zipline.data.dates import parse_dates
+from drpo_zipline.data.files.sources import about
 from drpo_zipline.data.lists import open_listing
-from drpo_zipline.data.numbers import is_missing
-from drpo_zipline.data.options import ReadOptions
-from drpo_zipline.data.sources import about
+from drpo_zipline.data.parsing.date_spellings import spell_date
+from drpo_zipline.data.parsing.dates import parse_dates
+from drpo_zipline.data.parsing.numbers import is_missing
+from drpo_zipline.data.read_options import ReadOptions
 from drpo_zipline.data.vocabulary import find_roles
-from drpo_zipline.data.wording import listed, shown
 from drpo_zipline.errors import DataError, SettingsError
-from drpo_zipline.storage import PathLike
+from drpo_zipline.messages import listed, shown
+from drpo_zipline.storage.files import PathLike
 
 _STILL_A_MEMBER = re.compile(
     r"present|current|now|today|active|(9999|2999)\D.*|.*\D9999|99991231", re.IGNORECASE

@@ -8,24 +8,24 @@ from pathlib import Path
 import numpy as np
 
 from drpo_zipline.data import limits
-from drpo_zipline.data.adjustments import adjust
-from drpo_zipline.data.extraction import extract_panel
-from drpo_zipline.data.formats import Document, open_document
+from drpo_zipline.data.cleaning.adjustments import adjust
+from drpo_zipline.data.cleaning.kinds import settle_kind
+from drpo_zipline.data.cleaning.quality import drop_empty, note_gaps, note_suspect_moves, without_zero_prices
+from drpo_zipline.data.files.formats import Document, open_document
+from drpo_zipline.data.files.sources import Source, about, find_sources
 from drpo_zipline.data.frequency import infer_frequency
-from drpo_zipline.data.kinds import settle_kind
 from drpo_zipline.data.market import MarketData, MomentData
 from drpo_zipline.data.notes import Notes
-from drpo_zipline.data.options import ReadOptions
 from drpo_zipline.data.orlib import looks_like_orlib, read_orlib
-from drpo_zipline.data.panel import Panel, align_periods, merge
-from drpo_zipline.data.quality import drop_empty, note_gaps, note_suspect_moves, without_zero_prices
-from drpo_zipline.data.sources import Source, about, find_sources
-from drpo_zipline.data.tables import Table, find_tables
+from drpo_zipline.data.parsing.extraction import extract_panel
+from drpo_zipline.data.parsing.panel import Panel, align_periods, merge
+from drpo_zipline.data.parsing.table_finder import Table, find_tables
+from drpo_zipline.data.read_options import ReadOptions
 from drpo_zipline.data.vocabulary import role_of
-from drpo_zipline.data.wording import counted, listed, shown
 from drpo_zipline.errors import DataError
+from drpo_zipline.messages import counted, listed, shown
 from drpo_zipline.progress import Progress, report_progress
-from drpo_zipline.storage import PathLike
+from drpo_zipline.storage.files import PathLike
 from drpo_zipline.units import to_fraction
 
 _MOST_NOTES = 12

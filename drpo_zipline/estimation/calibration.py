@@ -19,14 +19,14 @@ import joblib
 import numpy as np
 
 from drpo_zipline.errors import DataError, SettingsError
+from drpo_zipline.estimation.bootstrap.quantile import Selection
+from drpo_zipline.estimation.bootstrap.refitting import MAX_REFITS, refitted_statistics
+from drpo_zipline.estimation.bootstrap.resampling import stream_key
+from drpo_zipline.estimation.bootstrap.screening import products_per_resample, workspace_bytes
+from drpo_zipline.estimation.bootstrap.statistics import whiten
+from drpo_zipline.estimation.bootstrap.threads import working
+from drpo_zipline.estimation.covariance.shrinkage import fit_shrinkage
 from drpo_zipline.estimation.moments import Moments, as_returns, centre, estimate_moments
-from drpo_zipline.estimation.refitting import MAX_REFITS, refitted_statistics
-from drpo_zipline.estimation.resampling import stream_key
-from drpo_zipline.estimation.screening import products_per_resample, workspace_bytes
-from drpo_zipline.estimation.selection import Selection
-from drpo_zipline.estimation.shrinkage import fit_shrinkage
-from drpo_zipline.estimation.whitening import whiten
-from drpo_zipline.estimation.workers import working
 
 MAX_RESAMPLES = 10_000_000
 MAX_AXES = 2_000

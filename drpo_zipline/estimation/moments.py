@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from drpo_zipline.errors import DataError
-from drpo_zipline.estimation.estimators import check_estimator, fit_covariance
-from drpo_zipline.estimation.shrinkage import fit_shrinkage
+from drpo_zipline.estimation.covariance.scikit_learn import check_estimator, fit_covariance
+from drpo_zipline.estimation.covariance.shrinkage import fit_shrinkage
 
 MAX_ESTIMATED_ASSETS = 20_000  # the dense covariance then takes 3.2 GB
 _LARGEST_RETURN = 1e30  # fourth powers stay far from overflow

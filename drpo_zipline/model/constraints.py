@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from drpo_zipline.data.wording import listed
 from drpo_zipline.errors import SettingsError
+from drpo_zipline.messages import listed
 from drpo_zipline.model.constraint_values import (
     checked_by_name,
     checked_count,

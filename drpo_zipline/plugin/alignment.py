@@ -9,8 +9,8 @@ from exchange_calendars import ExchangeCalendar
 from drpo_zipline.data.eligibility import first_cell
 from drpo_zipline.data.frequency import infer_frequency
 from drpo_zipline.data.market import Bars, MarketData
-from drpo_zipline.data.wording import counted, listed, row_name
 from drpo_zipline.errors import DataError
+from drpo_zipline.messages import counted, listed, row_name
 from drpo_zipline.plugin.calendars import EARLIEST, detect_calendar, open_calendar
 
 _INDEX_BASE = 100.0

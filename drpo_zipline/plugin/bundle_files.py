@@ -14,13 +14,13 @@ from zipline.assets import ASSET_DB_VERSION
 from zipline.data.bcolz_daily_bars import BcolzDailyBarWriter
 from zipline.data.bcolz_minute_bars import OHLC_RATIO, US_EQUITIES_MINUTES_PER_DAY, BcolzMinuteBarMetadata
 
-from drpo_zipline.data.wording import counted, row_name
+from drpo_zipline.messages import counted, row_name
 from drpo_zipline.plugin.alignment import SessionBars
 from drpo_zipline.plugin.scaling import HIGHEST_PRICE, MOST_VOLUME
 from drpo_zipline.plugin.tables import write_adjustments, write_assets
 from drpo_zipline.progress import Progress, report_progress
-from drpo_zipline.research.encoding import decoding
-from drpo_zipline.storage import read_document, write_document
+from drpo_zipline.storage.files import read_document, write_document
+from drpo_zipline.storage.json_codec import decoding
 
 MANIFEST = "drpo-bundle.json"
 _FORMAT = "drpo-bundle"

@@ -12,8 +12,8 @@ from zipline.data.resample import ReindexSessionBarReader
 from zipline.protocol import BarData
 
 from drpo_zipline.data.frequency import period_returns
-from drpo_zipline.data.wording import counted, row_name
 from drpo_zipline.errors import DataError, SettingsError
+from drpo_zipline.messages import counted, row_name
 
 
 def asset_names(assets: Sequence[Asset]) -> dict[Asset, str]:

@@ -8,8 +8,8 @@ from exchange_calendars.calendar_utils import global_calendar_dispatcher as disp
 from zipline.utils.calendar_utils import get_calendar
 
 from drpo_zipline.data.frequency import period_labels
-from drpo_zipline.data.wording import shown
 from drpo_zipline.errors import DataError, SettingsError
+from drpo_zipline.messages import shown
 
 EARLIEST = pd.Timestamp("1990-01-01")  # zipline's own limit for New York
 

@@ -10,7 +10,7 @@ import pandas as pd
 from zipline.__main__ import run
 
 from drpo_zipline.errors import DrpoError
-from drpo_zipline.storage import require_writable_file
+from drpo_zipline.storage.files import require_writable_file
 
 # Silent unless the application sets logging up, as the zipline command does.
 log = logging.getLogger("drpo_zipline")

@@ -8,13 +8,13 @@ import pandas as pd
 from zipline.utils.paths import default_extension
 
 from drpo_zipline.data.market import MarketData
-from drpo_zipline.data.wording import shown
 from drpo_zipline.errors import SettingsError, StorageError
+from drpo_zipline.messages import shown
 from drpo_zipline.plugin.alignment import align
 from drpo_zipline.plugin.bundle_files import Bundle
 from drpo_zipline.plugin.registry import DEMO_BUNDLE, bundle_folder, is_foreign, register_bundles, store
 from drpo_zipline.plugin.scaling import scale_for_storage
-from drpo_zipline.storage import require_writable_folder
+from drpo_zipline.storage.files import require_writable_folder
 
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,99}")
 _EXTENSION_LINE = "import drpo_zipline.bundles"

@@ -6,12 +6,12 @@ from typing import Any
 
 from zipline import TradingAlgorithm
 
-from drpo_zipline.data.wording import row_name
 from drpo_zipline.errors import StorageError
+from drpo_zipline.messages import row_name
 from drpo_zipline.plugin.front_end import log
 from drpo_zipline.plugin.trader import Fills
-from drpo_zipline.research.encoding import plain
 from drpo_zipline.research.run import Rebalance
+from drpo_zipline.storage.json_codec import plain
 
 COLUMN = "drpo"
 _FORMAT = "drpo-journal"

@@ -10,8 +10,8 @@ from zipline.utils.events import Always
 from drpo_zipline.allocators.config import Config
 from drpo_zipline.allocators.protocol import Allocator
 from drpo_zipline.data.membership import Membership, membership_from
-from drpo_zipline.data.wording import listed
 from drpo_zipline.errors import SettingsError
+from drpo_zipline.messages import listed
 from drpo_zipline.plugin.bundle_view import BundleView
 from drpo_zipline.plugin.front_end import check_output_file, errors_without_traceback, log
 from drpo_zipline.plugin.journal import COLUMN, Journal
@@ -23,7 +23,7 @@ from drpo_zipline.research.run import Rebalance
 from drpo_zipline.research.tuning import tuned
 from drpo_zipline.research.walk_forward import label_allocators
 from drpo_zipline.settings import ScheduleSettings, TradingSettings, parse_setting
-from drpo_zipline.storage import PathLike
+from drpo_zipline.storage.files import PathLike
 
 _SET_ELSEWHERE = {
     "capital": "use zipline run --capital-base",

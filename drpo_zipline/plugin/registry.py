@@ -18,7 +18,7 @@ from drpo_zipline.plugin.alignment import SessionBars, align
 from drpo_zipline.plugin.bundle_files import MANIFEST, Bundle, read_ingestion, write_ingestion
 from drpo_zipline.plugin.calendars import pin_calendar
 from drpo_zipline.plugin.front_end import errors_without_traceback, improve_run_defaults, log
-from drpo_zipline.storage import scratch_folder
+from drpo_zipline.storage.files import scratch_folder
 
 DEMO_BUNDLE = "drpo-demo"
 _DEMO_CALENDAR = "XNYS"

@@ -9,14 +9,14 @@ import pandas as pd
 from zipline.assets import Asset
 
 from drpo_zipline.data.frequency import compound
-from drpo_zipline.data.wording import listed, shown
 from drpo_zipline.errors import DataError, StorageError
+from drpo_zipline.messages import listed, shown
 from drpo_zipline.plugin.bundle_view import asset_names
 from drpo_zipline.plugin.journal import COLUMN, Journal, read_journal
 from drpo_zipline.research.notices import rebalance_notices, ruin_notices
 from drpo_zipline.research.run import Run
 from drpo_zipline.settings import ScoringSettings
-from drpo_zipline.storage import PathLike
+from drpo_zipline.storage.files import PathLike
 
 _CASH = "cash"
 _NEEDED = ("returns", "positions", "transactions", "ending_cash")

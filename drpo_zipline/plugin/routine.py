@@ -7,8 +7,8 @@ from zipline import TradingAlgorithm
 from zipline.protocol import BarData
 
 from drpo_zipline.allocators.protocol import Allocator
-from drpo_zipline.data.wording import listed, row_name
 from drpo_zipline.errors import DataError, SettingsError
+from drpo_zipline.messages import listed, row_name
 from drpo_zipline.plugin.bundle_view import BundleView
 from drpo_zipline.plugin.calendars import period_ends
 from drpo_zipline.plugin.front_end import errors_without_traceback

@@ -10,8 +10,8 @@ from zipline.finance.trading import SimulationParameters
 
 from drpo_zipline.data.market import MarketData
 from drpo_zipline.data.membership import Membership, membership_from
-from drpo_zipline.data.wording import row_name, shown
 from drpo_zipline.errors import SettingsError
+from drpo_zipline.messages import row_name, shown
 from drpo_zipline.plugin.alignment import SessionBars, align
 from drpo_zipline.plugin.calendars import period_ends
 from drpo_zipline.plugin.memory import open_portal
@@ -23,7 +23,7 @@ from drpo_zipline.progress import Progress, report_progress
 from drpo_zipline.research.run import Run
 from drpo_zipline.research.walk_forward import Allocators, label_allocators
 from drpo_zipline.settings import ScheduleSettings, ScoringSettings, TradingSettings
-from drpo_zipline.storage import PathLike
+from drpo_zipline.storage.files import PathLike
 
 _TASK = "Backtesting"
 

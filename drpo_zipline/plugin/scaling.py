@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from drpo_zipline.data.wording import counted, listed
 from drpo_zipline.errors import DataError
+from drpo_zipline.messages import counted, listed
 from drpo_zipline.plugin.alignment import SessionBars
 
 # A bundle holds prices in thousandths, and volumes, as 32-bit integers. Beyond that it silently loses them.

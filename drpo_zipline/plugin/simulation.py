@@ -14,8 +14,8 @@ from zipline.finance.metrics import DailyLedgerField, Returns, Transactions
 from zipline.finance.trading import SimulationParameters
 from zipline.gens.sim_engine import BAR, SESSION_END, SESSION_START
 
-from drpo_zipline.data.wording import row_name
 from drpo_zipline.errors import DataError
+from drpo_zipline.messages import row_name
 from drpo_zipline.plugin.bundle_view import asset_names
 from drpo_zipline.plugin.journal import COLUMN, read_journal
 from drpo_zipline.plugin.rebalancer import Rebalancer

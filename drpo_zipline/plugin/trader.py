@@ -12,8 +12,8 @@ from zipline.finance.commission import PerDollar
 from zipline.finance.slippage import FixedBasisPointsSlippage
 from zipline.protocol import BarData
 
-from drpo_zipline.data.wording import listed
 from drpo_zipline.errors import SettingsError
+from drpo_zipline.messages import listed
 from drpo_zipline.plugin.bundle_view import BundleView
 from drpo_zipline.settings import TradingSettings
 

@@ -12,8 +12,8 @@ from zipline.pipeline.domain import EquityCalendarDomain
 from zipline.protocol import BarData
 
 from drpo_zipline.data.membership import Membership, are_members, check_members
-from drpo_zipline.data.wording import listed
 from drpo_zipline.errors import SettingsError
+from drpo_zipline.messages import listed
 from drpo_zipline.plugin.bundle_view import BundleView
 
 Assets = Iterable[Asset | str]

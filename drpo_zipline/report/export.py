@@ -17,7 +17,7 @@ from drpo_zipline.report.inputs import Result, as_run
 from drpo_zipline.report.wording import printable
 from drpo_zipline.research.display import describe_units
 from drpo_zipline.research.run import Rebalance, Run
-from drpo_zipline.storage import PathLike, replacing
+from drpo_zipline.storage.files import PathLike, replacing
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _SHEET_ROWS, _SHEET_COLUMNS = 1_048_576, 16_384

@@ -6,7 +6,7 @@ from functools import cache
 
 from matplotlib.font_manager import fontManager, get_font
 
-from drpo_zipline.data.wording import shown
+from drpo_zipline.messages import shown
 
 _HOUSE_FAMILY = "DejaVu Sans"
 

@@ -11,7 +11,7 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from drpo_zipline.data.wording import counted, shown
+from drpo_zipline.messages import counted, shown
 from drpo_zipline.report import charts, curves, weight_bars
 from drpo_zipline.report.style import ALARM, MUTED, chart_style, model_colours
 from drpo_zipline.report.wording import period_name

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from drpo_zipline.data.wording import counted, row_name
+from drpo_zipline.messages import counted, row_name
 from drpo_zipline.report import curves
 from drpo_zipline.report.grid import Grid
 from drpo_zipline.report.weight_bars import is_even_spread

@@ -11,8 +11,8 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 from rich.cells import cell_len
 
-from drpo_zipline.data.wording import counted
 from drpo_zipline.errors import SettingsError
+from drpo_zipline.messages import counted
 from drpo_zipline.report import charts, curves, study_panels, weight_bars
 from drpo_zipline.report.fonts import drawable, font_families
 from drpo_zipline.report.holdings import with_portfolios
@@ -20,7 +20,7 @@ from drpo_zipline.report.inputs import Result, as_run
 from drpo_zipline.report.style import ALARM, MUTED, chart_style, model_colours
 from drpo_zipline.report.wording import describe_span, period_name
 from drpo_zipline.research.study import Study
-from drpo_zipline.storage import PathLike, replacing
+from drpo_zipline.storage.files import PathLike, replacing
 
 _FORMATS = ("png", "pdf", "svg")
 _SUBTITLE = {"fontsize": 9, "fontweight": "normal", "color": MUTED}

@@ -18,14 +18,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
 from drpo_zipline.data.frequency import PERIODS_PER_YEAR, periods_per_year
-from drpo_zipline.data.wording import listed, shown
 from drpo_zipline.errors import DataError, SettingsError
+from drpo_zipline.messages import listed, shown
 from drpo_zipline.report.fonts import drawable, font_families
 from drpo_zipline.report.inputs import Result, as_run, leading_model
 from drpo_zipline.report.pages import render_page
 from drpo_zipline.report.wording import cell, period_name
 from drpo_zipline.research.run import Run
-from drpo_zipline.storage import PathLike, replacing
+from drpo_zipline.storage.files import PathLike, replacing
 
 _STATISTICS = "Performance"
 _ABOUT_SINGLE_DAYS = ["Skew", "Kurtosis", "Tail ratio", "Daily value at risk"]

@@ -6,7 +6,7 @@ import pandas as pd
 from rich.console import Group
 
 from drpo_zipline.allocators.allocation import Allocation
-from drpo_zipline.data.wording import counted
+from drpo_zipline.messages import counted
 from drpo_zipline.report.grid import Grid, index_as_columns
 from drpo_zipline.report.inputs import leading_model
 from drpo_zipline.report.wording import (

@@ -10,7 +10,7 @@ from drpo_zipline.report.style import model_colours
 from drpo_zipline.report.tables import luck_table, metrics_table
 from drpo_zipline.report.wording import describe_span, period_name, printable
 from drpo_zipline.research.run import Run
-from drpo_zipline.storage import PathLike, replacing
+from drpo_zipline.storage.files import PathLike, replacing
 
 
 def write_tear_sheet(result: Result, path: PathLike) -> Path:

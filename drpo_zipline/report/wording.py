@@ -4,7 +4,7 @@ from numbers import Integral, Real
 
 import pandas as pd
 
-from drpo_zipline.data.wording import counted, row_name
+from drpo_zipline.messages import counted, row_name
 from drpo_zipline.research.run import Run
 
 MISSING = "-"

@@ -11,8 +11,8 @@ from sklearn.utils.validation import validate_data
 from drpo_zipline.allocators.protocol import Allocator
 from drpo_zipline.allocators.robust import DRAllocator
 from drpo_zipline.data.eligibility import eligible_returns
-from drpo_zipline.data.wording import listed
 from drpo_zipline.errors import DataError, SettingsError
+from drpo_zipline.messages import listed
 from drpo_zipline.model.constraints import MaxTurnover, TradingCost
 from drpo_zipline.research.rebalancing import stop_if_interrupted
 from drpo_zipline.settings import ScheduleSettings

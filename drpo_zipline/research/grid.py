@@ -8,8 +8,8 @@ from typing import Any
 
 from drpo_zipline.allocators.config import ALLOCATORS, SETTINGS, Config
 from drpo_zipline.allocators.robust import DRAllocator
-from drpo_zipline.data.wording import shown
 from drpo_zipline.errors import SettingsError
+from drpo_zipline.messages import shown
 from drpo_zipline.research.options import TuningSettings
 from drpo_zipline.settings import ScoringSettings, TradingSettings, describe, flag
 

@@ -11,7 +11,7 @@ from drpo_zipline.data.market import MarketData
 from drpo_zipline.data.membership import Membership, are_members, check_members, membership_from
 from drpo_zipline.errors import DataError
 from drpo_zipline.settings import ScheduleSettings
-from drpo_zipline.storage import PathLike
+from drpo_zipline.storage.files import PathLike
 
 
 @dataclass(frozen=True, eq=False)

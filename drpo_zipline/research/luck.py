@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from drpo_zipline.data.wording import listed, shown
 from drpo_zipline.errors import DataError, SettingsError
+from drpo_zipline.messages import listed, shown
 from drpo_zipline.research.metrics import METRICS
 from drpo_zipline.research.run import Run
 from drpo_zipline.settings import ScoringSettings, Settings, setting

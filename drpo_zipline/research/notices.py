@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from drpo_zipline.data.wording import row_name
+from drpo_zipline.messages import row_name
 from drpo_zipline.research.run import Rebalance
 
 

@@ -8,8 +8,8 @@ import pandas as pd
 from drpo_zipline.allocators.allocation import Allocation
 from drpo_zipline.allocators.protocol import Allocator
 from drpo_zipline.data.eligibility import eligible_returns
-from drpo_zipline.data.wording import listed, row_name
 from drpo_zipline.errors import DataError, InfeasibleError, SettingsError, SolverError
+from drpo_zipline.messages import listed, row_name
 from drpo_zipline.research.run import Rebalance
 
 # What one window can cause and the next may cure. A bad setting is not among them: it always stops a run.

@@ -12,11 +12,10 @@ import pandas as pd
 from drpo_zipline.allocators.config import Config
 from drpo_zipline.data.market import MarketData
 from drpo_zipline.data.membership import Membership
-from drpo_zipline.data.wording import counted, row_name
 from drpo_zipline.errors import DataError, SettingsError
+from drpo_zipline.messages import counted, row_name
 from drpo_zipline.research.checkpoints import Checkpoints
 from drpo_zipline.research.display import describe_units, result_html, result_text
-from drpo_zipline.research.encoding import decode_frame, decoding, encode_frame, plain
 from drpo_zipline.research.grid import Point, grid_points
 from drpo_zipline.research.history import prepare_history
 from drpo_zipline.research.metrics import METRICS, score_returns
@@ -25,7 +24,8 @@ from drpo_zipline.research.run import Run
 from drpo_zipline.research.study_plan import Plan
 from drpo_zipline.research.workers import open_workers
 from drpo_zipline.settings import ScoringSettings
-from drpo_zipline.storage import PathLike, file_in, read_document, require_writable_file, write_document
+from drpo_zipline.storage.files import PathLike, file_in, read_document, require_writable_file, write_document
+from drpo_zipline.storage.json_codec import decode_frame, decoding, encode_frame, plain
 
 STUDY_FILE = "study.json"
 _FORMAT = "drpo-study"

@@ -9,15 +9,15 @@ import pandas as pd
 from drpo_zipline.allocators.protocol import Allocator
 from drpo_zipline.data.market import MarketData
 from drpo_zipline.data.membership import Membership
-from drpo_zipline.data.wording import listed, row_name
 from drpo_zipline.errors import DataError, SettingsError
+from drpo_zipline.messages import listed, row_name
 from drpo_zipline.progress import Progress, report_progress
 from drpo_zipline.research.history import History, prepare_history
 from drpo_zipline.research.notices import rebalance_notices, ruin_notices
 from drpo_zipline.research.rebalancing import rebalance_once
 from drpo_zipline.research.run import Rebalance, Run
 from drpo_zipline.settings import ScheduleSettings, ScoringSettings
-from drpo_zipline.storage import PathLike
+from drpo_zipline.storage.files import PathLike
 
 Allocators = Allocator | Sequence[Allocator] | Mapping[str, Allocator]
 _TASK = "Walking forward"

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.linalg
 from sklearn.covariance import ledoit_wolf, oas
 
-from drpo_zipline.estimation.resampling import resample_counts, stream_key
+from drpo_zipline.estimation.bootstrap.resampling import resample_counts, stream_key
 
 
 def market(periods, assets, seed=0):

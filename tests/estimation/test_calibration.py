@@ -7,10 +7,10 @@ from scipy import stats
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from drpo_zipline.errors import DataError, SettingsError
-from drpo_zipline.estimation import selection
+from drpo_zipline.estimation.bootstrap import quantile
+from drpo_zipline.estimation.bootstrap.threads import working
 from drpo_zipline.estimation.calibration import calibrate, calibrate_levels, forget_calibrations
 from drpo_zipline.estimation.moments import estimate_moments
-from drpo_zipline.estimation.workers import working
 from drpo_zipline.progress import watch_progress
 from tests.estimation.reference import market, quantiles, statistics
 
@@ -63,7 +63,7 @@ def test_repeated_rows_and_tied_resamples_are_exact_too():
 def test_a_misleading_pilot_changes_nothing(monkeypatch):
     returns = market(60, 10)
     expected = kappas(returns, resamples=5000)
-    monkeypatch.setattr(selection, "_PILOT_DEVIATIONS", -8.0)
+    monkeypatch.setattr(quantile, "_PILOT_DEVIATIONS", -8.0)
     assert kappas(returns, resamples=5000) == expected
 
 

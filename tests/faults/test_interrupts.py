@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from drpo_zipline.storage import replacing_together
+from drpo_zipline.storage.files import replacing_together
 
 # Each worker sends itself Ctrl-C as its interpreter starts, long before any code of ours runs in it.
 EARLY_INTERRUPT = """

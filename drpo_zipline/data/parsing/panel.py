@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from drpo_zipline.data import limits
-from drpo_zipline.data.dates import Dates
 from drpo_zipline.data.frequency import infer_frequency, period_labels
 from drpo_zipline.data.notes import Notes
-from drpo_zipline.data.wording import counted, shown
+from drpo_zipline.data.parsing.dates import Dates
 from drpo_zipline.errors import DataError
+from drpo_zipline.messages import counted, shown
 
 _WITHIN_A_DAY = {
     "open": "first",

@@ -11,13 +11,13 @@ from collections.abc import Callable
 import numpy as np
 
 from drpo_zipline.compiling import announcing_compilation
-from drpo_zipline.estimation.asset_screen import asset_screen
-from drpo_zipline.estimation.lanes import WIDTH
-from drpo_zipline.estimation.period_screen import period_screen
-from drpo_zipline.estimation.resampling import resample_counts
-from drpo_zipline.estimation.screening import Screen, products_per_resample, unknown_bounds
-from drpo_zipline.estimation.whitening import WhitenedSample, cover_statistic, mean_statistic
-from drpo_zipline.estimation.workers import Workers
+from drpo_zipline.estimation.bootstrap.asset_screen import asset_screen
+from drpo_zipline.estimation.bootstrap.lanes import WIDTH
+from drpo_zipline.estimation.bootstrap.period_screen import period_screen
+from drpo_zipline.estimation.bootstrap.resampling import resample_counts
+from drpo_zipline.estimation.bootstrap.screening import Screen, products_per_resample, unknown_bounds
+from drpo_zipline.estimation.bootstrap.statistics import WhitenedSample, cover_statistic, mean_statistic
+from drpo_zipline.estimation.bootstrap.threads import Workers
 
 _FIRST_COVER = 0.25
 _PILOT_RATIO = 28

@@ -8,9 +8,9 @@ import pandas as pd
 from drpo_zipline.data.eligibility import first_cell
 from drpo_zipline.data.frequency import LONGEST_HOLIDAY, PERIODS_PER_YEAR
 from drpo_zipline.data.notes import Notes
-from drpo_zipline.data.panel import Panel
-from drpo_zipline.data.wording import counted, listed, row_name, shown
+from drpo_zipline.data.parsing.panel import Panel
 from drpo_zipline.errors import DataError
+from drpo_zipline.messages import counted, listed, row_name, shown
 
 _LARGE_MOVE = 1.25
 _ORDINARY_MOVES = 10  # a suspect move is also this many times the asset's median move

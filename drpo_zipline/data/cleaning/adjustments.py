@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from drpo_zipline.data.cleaning.quality import drop_empty
 from drpo_zipline.data.eligibility import first_cell
 from drpo_zipline.data.market import Bars
 from drpo_zipline.data.notes import Notes
-from drpo_zipline.data.panel import Panel
-from drpo_zipline.data.quality import drop_empty
-from drpo_zipline.data.wording import counted, listed, row_name, shown
+from drpo_zipline.data.parsing.panel import Panel
 from drpo_zipline.errors import DataError
+from drpo_zipline.messages import counted, listed, row_name, shown
 
 _SMALLEST_VISIBLE_SPLIT = 0.15  # in logarithms; 5-for-4 is 0.22
 _ORDINARY_MOVES = 6  # a visible split is also this many times the asset's median move

@@ -8,15 +8,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from drpo_zipline.data import limits
-from drpo_zipline.data.dates import Dates, parse_dates
-from drpo_zipline.data.layouts import Layout, find_layout
 from drpo_zipline.data.notes import Notes
-from drpo_zipline.data.numbers import find_decimal, looks_like_number, parse_numbers
-from drpo_zipline.data.options import ReadOptions
-from drpo_zipline.data.panel import Fields, Panel, arrange
-from drpo_zipline.data.tables import Table
-from drpo_zipline.data.wording import counted, listed, shown
+from drpo_zipline.data.parsing.dates import Dates, parse_dates
+from drpo_zipline.data.parsing.layouts import Layout, find_layout
+from drpo_zipline.data.parsing.numbers import find_decimal, looks_like_number, parse_numbers
+from drpo_zipline.data.parsing.panel import Fields, Panel, arrange
+from drpo_zipline.data.parsing.table_finder import Table
+from drpo_zipline.data.read_options import ReadOptions
 from drpo_zipline.errors import DataError
+from drpo_zipline.messages import counted, listed, shown
 
 _RATIO = re.compile(r"([0-9]{1,9}(?:\.[0-9]+)?) ?(?:[:/]|-?for-?) ?([1-9][0-9]{0,8}(?:\.[0-9]+)?)")
 

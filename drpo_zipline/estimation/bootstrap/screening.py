@@ -13,8 +13,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from drpo_zipline.compiling import step
-from drpo_zipline.estimation.lanes import WIDTH, Lanes, in_lane, spread, with_lane
-from drpo_zipline.estimation.shrinkage import shrinkage_intensity
+from drpo_zipline.estimation.bootstrap.lanes import WIDTH, Lanes, in_lane, spread, with_lane
+from drpo_zipline.estimation.covariance.shrinkage import shrinkage_intensity
 
 _UNIT_ROUNDOFF = 2.0**-24
 _OTHER_ROUNDINGS = 32

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from drpo_zipline.compiling import kernel, step
-from drpo_zipline.estimation.lanes import WIDTH, Lanes, as_lanes, empty_lanes, larger, spread
-from drpo_zipline.estimation.resampling import draw_rows
-from drpo_zipline.estimation.screening import (
+from drpo_zipline.estimation.bootstrap.lanes import WIDTH, Lanes, as_lanes, empty_lanes, larger, spread
+from drpo_zipline.estimation.bootstrap.resampling import draw_rows
+from drpo_zipline.estimation.bootstrap.screening import (
     Bounds,
     intensities,
     record_cover,
@@ -15,8 +15,8 @@ from drpo_zipline.estimation.screening import (
     rounding_error,
     start_group,
 )
-from drpo_zipline.estimation.shrinkage import LEDOIT_WOLF, NONE
-from drpo_zipline.estimation.tiles import (
+from drpo_zipline.estimation.bootstrap.statistics import WhitenedSample
+from drpo_zipline.estimation.bootstrap.tiles import (
     TILE,
     add_multiple,
     column_of_four,
@@ -24,7 +24,7 @@ from drpo_zipline.estimation.tiles import (
     solve,
     tile_of_products,
 )
-from drpo_zipline.estimation.whitening import WhitenedSample
+from drpo_zipline.estimation.covariance.shrinkage import LEDOIT_WOLF, NONE
 
 # Rows are summed a block at a time, which keeps them in cache and the rounding error small.
 _BLOCK = 80

@@ -17,9 +17,9 @@ from typing import NamedTuple
 import numpy as np
 
 from drpo_zipline.compiling import kernel, step
-from drpo_zipline.estimation.lanes import WIDTH, Lanes, as_lanes, empty_lanes, spread
-from drpo_zipline.estimation.resampling import draw_rows
-from drpo_zipline.estimation.screening import (
+from drpo_zipline.estimation.bootstrap.lanes import WIDTH, Lanes, as_lanes, empty_lanes, spread
+from drpo_zipline.estimation.bootstrap.resampling import draw_rows
+from drpo_zipline.estimation.bootstrap.screening import (
     Bounds,
     intensities,
     record_cover,
@@ -27,8 +27,8 @@ from drpo_zipline.estimation.screening import (
     rounding_error,
     start_group,
 )
-from drpo_zipline.estimation.tiles import TILE, add_multiple, column_of_four, factorise, solve
-from drpo_zipline.estimation.whitening import WhitenedSample
+from drpo_zipline.estimation.bootstrap.statistics import WhitenedSample
+from drpo_zipline.estimation.bootstrap.tiles import TILE, add_multiple, column_of_four, factorise, solve
 
 # Rows that nearly repeat one another make P huge, and the margins with it.
 _LARGEST_INVERSE = 30.0

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drpo_zipline.estimation.shrinkage import RULES, Shrinkage, shrinkage_intensity
+from drpo_zipline.estimation.covariance.shrinkage import RULES, Shrinkage, shrinkage_intensity
 
 _SINGULAR = 1e-10
 _NEGLIGIBLE_AXIS = 1e-12

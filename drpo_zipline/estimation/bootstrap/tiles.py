@@ -6,7 +6,7 @@ Sizes are multiples of ``TILE``, and only lower triangles are used.
 import numpy as np
 
 from drpo_zipline.compiling import step
-from drpo_zipline.estimation.lanes import Lanes, spread, square_root
+from drpo_zipline.estimation.bootstrap.lanes import Lanes, spread, square_root
 
 TILE = 4
 _Four = tuple[Lanes, Lanes, Lanes, Lanes]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from drpo_zipline.errors import StorageError
-from drpo_zipline.storage import PathLike
+from drpo_zipline.storage.files import PathLike
 
 
 def encode_date(date: pd.Timestamp | int) -> str | int:

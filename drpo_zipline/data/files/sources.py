@@ -17,9 +17,9 @@ from typing import Any
 import numpy as np
 
 from drpo_zipline.data import limits
-from drpo_zipline.data.wording import shown
 from drpo_zipline.errors import DataError
-from drpo_zipline.storage import PathLike
+from drpo_zipline.messages import shown
+from drpo_zipline.storage.files import PathLike
 
 _DATA_SUFFIXES = re.compile(r"(\.(csv|tsv|tab|txt|dat|xlsx|xlsm|xls|parquet|pq|gz|bz2|xz|zip))+$", re.I)
 _COMPRESSIONS: dict[bytes, Callable[[io.BytesIO], Any]] = {

@@ -11,9 +11,9 @@ import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from drpo_zipline.data import limits
-from drpo_zipline.data.grid import Grid
-from drpo_zipline.data.wording import shown
+from drpo_zipline.data.files.cells import Grid
 from drpo_zipline.errors import DataError
+from drpo_zipline.messages import shown
 
 _DELIMITERS = "\t;|,"  # the comma comes last, because it also appears inside numbers
 _SAMPLE_LINES = 100

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from drpo_zipline.estimation.resampling import resample_counts, stream_key
+from drpo_zipline.estimation.bootstrap.resampling import resample_counts, stream_key
 
 
 def test_the_stream_is_splitmix64():

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drpo_zipline.data.date_spellings import is_unmistakable_date
-from drpo_zipline.data.grid import spread
-from drpo_zipline.data.headings import Heading, read_heading
+from drpo_zipline.data.files.cells import spread
 from drpo_zipline.data.notes import Notes
-from drpo_zipline.data.numbers import is_missing, looks_like_number
-from drpo_zipline.data.options import ReadOptions
-from drpo_zipline.data.tables import Table
+from drpo_zipline.data.parsing.date_spellings import is_unmistakable_date
+from drpo_zipline.data.parsing.headings import Heading, read_heading
+from drpo_zipline.data.parsing.numbers import is_missing, looks_like_number
+from drpo_zipline.data.parsing.table_finder import Table
+from drpo_zipline.data.read_options import ReadOptions
 from drpo_zipline.data.vocabulary import FIELD_ROLES, VALUE_ROLES, find_roles, role_of, simplified
-from drpo_zipline.data.wording import listed, shown
 from drpo_zipline.errors import DataError
+from drpo_zipline.messages import listed, shown
 
 _MOST_BAR_COLUMNS = 100
 _COUNTER_HEADINGS = ("", "id", "index", "no", "nr", "n", "row", "unnamed", "unnamedx", "x", "obs", "t")

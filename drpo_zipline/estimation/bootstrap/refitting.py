@@ -8,11 +8,11 @@ import scipy.linalg
 
 from drpo_zipline.compiling import announcing_compilation
 from drpo_zipline.errors import DataError
-from drpo_zipline.estimation.estimators import fit_covariance
+from drpo_zipline.estimation.bootstrap.resampling import resample_counts
+from drpo_zipline.estimation.bootstrap.statistics import cover_statistic, mean_statistic
+from drpo_zipline.estimation.bootstrap.threads import Workers
+from drpo_zipline.estimation.covariance.scikit_learn import fit_covariance
 from drpo_zipline.estimation.moments import Moments
-from drpo_zipline.estimation.resampling import resample_counts
-from drpo_zipline.estimation.whitening import cover_statistic, mean_statistic
-from drpo_zipline.estimation.workers import Workers
 
 MAX_REFITS = 2_000
 

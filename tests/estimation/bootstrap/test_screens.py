@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from drpo_zipline.estimation.asset_screen import asset_screen
+from drpo_zipline.estimation.bootstrap.asset_screen import asset_screen
+from drpo_zipline.estimation.bootstrap.period_screen import period_screen
+from drpo_zipline.estimation.bootstrap.resampling import resample_counts
+from drpo_zipline.estimation.bootstrap.screening import unknown_bounds
+from drpo_zipline.estimation.bootstrap.statistics import cover_statistic, mean_statistic, whiten
+from drpo_zipline.estimation.covariance.shrinkage import fit_shrinkage
 from drpo_zipline.estimation.moments import centre
-from drpo_zipline.estimation.period_screen import period_screen
-from drpo_zipline.estimation.resampling import resample_counts
-from drpo_zipline.estimation.screening import unknown_bounds
-from drpo_zipline.estimation.shrinkage import fit_shrinkage
-from drpo_zipline.estimation.whitening import cover_statistic, mean_statistic, whiten
 from tests.estimation.reference import market
 
 RESAMPLES = np.arange(70)

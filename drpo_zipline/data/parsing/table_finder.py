@@ -8,12 +8,12 @@ import numpy as np
 import pyarrow.compute as pc
 
 from drpo_zipline.data import limits
-from drpo_zipline.data.date_spellings import PLAIN_NUMBER, is_unmistakable_date, spell_date
-from drpo_zipline.data.grid import Grid, spread
-from drpo_zipline.data.numbers import is_missing, looks_like_number
+from drpo_zipline.data.files.cells import Grid, spread
+from drpo_zipline.data.parsing.date_spellings import PLAIN_NUMBER, is_unmistakable_date, spell_date
+from drpo_zipline.data.parsing.numbers import is_missing, looks_like_number
 from drpo_zipline.data.vocabulary import role_of
-from drpo_zipline.data.wording import shown
 from drpo_zipline.errors import DataError
+from drpo_zipline.messages import shown
 
 _EDGE = 20  # dates, headings and titles are found within this many columns or rows of an edge
 _MOST_CELLS_AROUND = 2_000_000

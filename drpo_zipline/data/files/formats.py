@@ -11,12 +11,12 @@ import numpy as np
 import pyarrow as pa
 
 from drpo_zipline.data import limits
-from drpo_zipline.data.decoding import to_utf8
-from drpo_zipline.data.delimited import read_delimited
-from drpo_zipline.data.grid import Grid
-from drpo_zipline.data.sources import ZIP_MARK, open_archive
-from drpo_zipline.data.wording import shown
+from drpo_zipline.data.files.cells import Grid
+from drpo_zipline.data.files.decoding import to_utf8
+from drpo_zipline.data.files.delimited import read_delimited
+from drpo_zipline.data.files.sources import ZIP_MARK, open_archive
 from drpo_zipline.errors import DataError
+from drpo_zipline.messages import shown
 
 _PARQUET_MARK = b"PAR1"
 _UNSUPPORTED = {

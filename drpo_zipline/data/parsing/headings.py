@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from drpo_zipline.data.tables import Table
+from drpo_zipline.data.parsing.table_finder import Table
 from drpo_zipline.data.vocabulary import FIELD_ROLES, VALUE_ROLES, role_of
 from drpo_zipline.errors import DataError
 

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from drpo_zipline.data.eligibility import first_cell, moves_like_prices
+from drpo_zipline.data.files.cells import spread
 from drpo_zipline.data.frequency import PERIODS_PER_YEAR
-from drpo_zipline.data.grid import spread
 from drpo_zipline.data.notes import Notes
-from drpo_zipline.data.wording import listed
 from drpo_zipline.errors import DataError
+from drpo_zipline.messages import listed
 
 _NORMAL_MEDIAN_SIZE = 0.6745  # the median of |x| for a standard normal x
 _LOWEST_PERCENT_VOLATILITY = 2.0

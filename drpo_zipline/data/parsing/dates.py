@@ -6,9 +6,9 @@ from itertools import chain
 
 import numpy as np
 
-from drpo_zipline.data.date_spellings import DOTTED, SHORT_YEAR, YEAR_FIRST, full_year, spell_date
-from drpo_zipline.data.wording import shown
+from drpo_zipline.data.parsing.date_spellings import DOTTED, SHORT_YEAR, YEAR_FIRST, full_year, spell_date
 from drpo_zipline.errors import DataError
+from drpo_zipline.messages import shown
 
 _PLACES = {"dmy": [2, 1, 0], "mdy": [2, 0, 1], "ymd": [0, 1, 2]}  # where year, month and day are written
 _FIRST_YEAR, _LAST_YEAR = 1678, 2261  # what pandas can hold

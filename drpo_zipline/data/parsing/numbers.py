@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from drpo_zipline.data.grid import Grid, spread
-from drpo_zipline.data.wording import shown
+from drpo_zipline.data.files.cells import Grid, spread
 from drpo_zipline.errors import DataError
+from drpo_zipline.messages import shown
 
 MISSING_WORDS = frozenset(
     {"", "-", "--", "---", "\u2013", "\u2014", "\u2212", ".", "..", "?", "na", "n/a", "n.a.", "nan", "nat"}

@@ -1,0 +1,1 @@
+"""From a panel as the vendor wrote it to numbers that can be trusted."""

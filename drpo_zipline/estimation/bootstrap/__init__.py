@@ -1,0 +1,1 @@
+"""Resampling, the two statistics, and their quantiles."""

@@ -1,0 +1,1 @@
+"""The covariance type, and its estimators, one to a file."""

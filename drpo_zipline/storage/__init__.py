@@ -1,0 +1,1 @@
+"""Safe writes, and the JSON in which results are stored."""
