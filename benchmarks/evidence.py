@@ -13,8 +13,8 @@ from drpo_zipline.allocators.baselines import EqualWeightAllocator, MinVarianceA
 from drpo_zipline.allocators.robust import DRAllocator, ROAllocator
 from drpo_zipline.data.reader import read_data
 from drpo_zipline.errors import DrpoError
-from drpo_zipline.research.luck import compare
 from drpo_zipline.research.run import Run
+from drpo_zipline.research.significance import compare
 from drpo_zipline.research.walk_forward import walk_forward
 from drpo_zipline.settings import CalibrationSettings
 from drpo_zipline.storage.files import replacing, require_writable_file

@@ -10,8 +10,8 @@ import pandas as pd
 from drpo_zipline.data.market import MarketData
 from drpo_zipline.messages import counted, row_name
 from drpo_zipline.research.display import describe_units
-from drpo_zipline.research.luck import LuckSettings
 from drpo_zipline.research.run import Run
+from drpo_zipline.research.significance import LuckSettings
 from drpo_zipline.settings import ScheduleSettings, ScoringSettings
 from drpo_zipline.units import to_percent
 

@@ -9,7 +9,7 @@ from benchmarks.tables import target, timed
 from drpo_zipline.allocators.baselines import EqualWeightAllocator
 from drpo_zipline.allocators.robust import DRAllocator, ROAllocator
 from drpo_zipline.data.reader import read_data
-from drpo_zipline.research.study import run_study
+from drpo_zipline.research.studies.study import run_study
 from drpo_zipline.research.walk_forward import walk_forward
 
 GRID = {"k": [2, 3, 5, 8, 12], "gamma": [0.5, 1, 2, 5, 10], "confidence": [0.6, 0.7, 0.8, 0.9]}

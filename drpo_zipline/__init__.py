@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 _NAMES_BY_MODULE = {
     "allocators.allocation": ["Allocation"],
     "allocators.baselines": ["EqualWeightAllocator", "MinVarianceAllocator"],
-    "allocators.explain": ["risk_shares", "stress_scenarios"],
+    "explain.scenarios": ["risk_shares", "stress_scenarios"],
     "allocators.protocol": ["Allocator"],
     "allocators.robust": ["DRAllocator", "ROAllocator"],
-    "allocators.saved": ["load_allocation", "save_allocation", "solve_again"],
-    "allocators.sparsity": ["price_of_sparsity"],
-    "allocators.trades": ["trade_list"],
+    "explain.saved": ["load_allocation", "save_allocation", "solve_again"],
+    "explain.sparsity": ["price_of_sparsity"],
+    "explain.trades": ["trade_list"],
     "data.demo": ["demo_prices"],
     "data.market": ["MarketData"],
     "data.membership": ["read_membership"],
@@ -32,19 +32,19 @@ _NAMES_BY_MODULE = {
         "MustHold",
         "TradingCost",
     ],
-    "plugin.ingest": ["ingest"],
-    "plugin.rebalancer": ["Rebalancer"],
-    "plugin.results": ["run_from_zipline"],
-    "plugin.runner": ["backtest"],
+    "plugin.bundles.ingest": ["ingest"],
+    "plugin.trading.rebalancer": ["Rebalancer"],
+    "plugin.backtest.results": ["run_from_zipline"],
+    "plugin.backtest.runner": ["backtest"],
     "report.export": ["export_run", "write_table"],
     "report.plots": ["save_overview", "save_sparsity_plot", "save_study_plot"],
     "report.pyfolio_sheet": ["pyfolio_tear_sheet"],
     "report.tear_sheet": ["write_tear_sheet"],
-    "research.estimator": ["AllocatorEstimator"],
+    "research.skfolio_adapter": ["AllocatorEstimator"],
     "research.forecast": ["loss_forecasts"],
-    "research.luck": ["compare"],
+    "research.significance": ["compare"],
     "research.run": ["Run", "load_run"],
-    "research.study": ["Study", "load_study", "run_study"],
+    "research.studies.study": ["Study", "load_study", "run_study"],
     "research.tuning": ["TunedAllocator"],
     "research.walk_forward": ["walk_forward"],
 }
@@ -54,16 +54,9 @@ if TYPE_CHECKING:
     from drpo_zipline.allocators.allocation import Allocation as Allocation
     from drpo_zipline.allocators.baselines import EqualWeightAllocator as EqualWeightAllocator
     from drpo_zipline.allocators.baselines import MinVarianceAllocator as MinVarianceAllocator
-    from drpo_zipline.allocators.explain import risk_shares as risk_shares
-    from drpo_zipline.allocators.explain import stress_scenarios as stress_scenarios
     from drpo_zipline.allocators.protocol import Allocator as Allocator
     from drpo_zipline.allocators.robust import DRAllocator as DRAllocator
     from drpo_zipline.allocators.robust import ROAllocator as ROAllocator
-    from drpo_zipline.allocators.saved import load_allocation as load_allocation
-    from drpo_zipline.allocators.saved import save_allocation as save_allocation
-    from drpo_zipline.allocators.saved import solve_again as solve_again
-    from drpo_zipline.allocators.sparsity import price_of_sparsity as price_of_sparsity
-    from drpo_zipline.allocators.trades import trade_list as trade_list
     from drpo_zipline.data.demo import demo_prices as demo_prices
     from drpo_zipline.data.market import MarketData as MarketData
     from drpo_zipline.data.membership import read_membership as read_membership
@@ -74,6 +67,13 @@ if TYPE_CHECKING:
     from drpo_zipline.errors import SettingsError as SettingsError
     from drpo_zipline.errors import SolverError as SolverError
     from drpo_zipline.errors import StorageError as StorageError
+    from drpo_zipline.explain.saved import load_allocation as load_allocation
+    from drpo_zipline.explain.saved import save_allocation as save_allocation
+    from drpo_zipline.explain.saved import solve_again as solve_again
+    from drpo_zipline.explain.scenarios import risk_shares as risk_shares
+    from drpo_zipline.explain.scenarios import stress_scenarios as stress_scenarios
+    from drpo_zipline.explain.sparsity import price_of_sparsity as price_of_sparsity
+    from drpo_zipline.explain.trades import trade_list as trade_list
     from drpo_zipline.model.constraints import Exclude as Exclude
     from drpo_zipline.model.constraints import GroupLimit as GroupLimit
     from drpo_zipline.model.constraints import LinearLimit as LinearLimit
@@ -84,10 +84,10 @@ if TYPE_CHECKING:
     from drpo_zipline.model.constraints import MinWeight as MinWeight
     from drpo_zipline.model.constraints import MustHold as MustHold
     from drpo_zipline.model.constraints import TradingCost as TradingCost
-    from drpo_zipline.plugin.ingest import ingest as ingest
-    from drpo_zipline.plugin.rebalancer import Rebalancer as Rebalancer
-    from drpo_zipline.plugin.results import run_from_zipline as run_from_zipline
-    from drpo_zipline.plugin.runner import backtest as backtest
+    from drpo_zipline.plugin.backtest.results import run_from_zipline as run_from_zipline
+    from drpo_zipline.plugin.backtest.runner import backtest as backtest
+    from drpo_zipline.plugin.bundles.ingest import ingest as ingest
+    from drpo_zipline.plugin.trading.rebalancer import Rebalancer as Rebalancer
     from drpo_zipline.report.export import export_run as export_run
     from drpo_zipline.report.export import write_table as write_table
     from drpo_zipline.report.plots import save_overview as save_overview
@@ -95,14 +95,14 @@ if TYPE_CHECKING:
     from drpo_zipline.report.plots import save_study_plot as save_study_plot
     from drpo_zipline.report.pyfolio_sheet import pyfolio_tear_sheet as pyfolio_tear_sheet
     from drpo_zipline.report.tear_sheet import write_tear_sheet as write_tear_sheet
-    from drpo_zipline.research.estimator import AllocatorEstimator as AllocatorEstimator
     from drpo_zipline.research.forecast import loss_forecasts as loss_forecasts
-    from drpo_zipline.research.luck import compare as compare
     from drpo_zipline.research.run import Run as Run
     from drpo_zipline.research.run import load_run as load_run
-    from drpo_zipline.research.study import Study as Study
-    from drpo_zipline.research.study import load_study as load_study
-    from drpo_zipline.research.study import run_study as run_study
+    from drpo_zipline.research.significance import compare as compare
+    from drpo_zipline.research.skfolio_adapter import AllocatorEstimator as AllocatorEstimator
+    from drpo_zipline.research.studies.study import Study as Study
+    from drpo_zipline.research.studies.study import load_study as load_study
+    from drpo_zipline.research.studies.study import run_study as run_study
     from drpo_zipline.research.tuning import TunedAllocator as TunedAllocator
     from drpo_zipline.research.walk_forward import walk_forward as walk_forward
 else:

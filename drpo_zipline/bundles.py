@@ -1,5 +1,5 @@
 """For ``zipline -e drpo_zipline.bundles``: registers the demo bundle and those of ``drpo ingest``."""
 
-from drpo_zipline.plugin.registry import register_bundles
+from drpo_zipline.plugin.bundles.registry import register_bundles
 
 register_bundles()

@@ -1,1 +1,1 @@
-"""From a window of returns to an `Allocation`, and what explains it."""
+"""From a window of returns to an `Allocation`: one model a file, and what they share."""

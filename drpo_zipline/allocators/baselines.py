@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from drpo_zipline.allocators.allocation import Allocation
-from drpo_zipline.allocators.inputs import checked_constraints, checked_moments, usable_returns
+from drpo_zipline.allocators.input_checks import checked_constraints, checked_moments, usable_returns
 from drpo_zipline.allocators.optimising import Notices, OptimisingAllocator
 from drpo_zipline.model.constraints import Constraint
 from drpo_zipline.model.problem import Problem

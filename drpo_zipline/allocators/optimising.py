@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from drpo_zipline.allocators.allocation import Allocation, asset_name
-from drpo_zipline.allocators.inputs import (
+from drpo_zipline.allocators.input_checks import (
     ExpectedReturns,
     checked_constraints,
     checked_holdings,

@@ -9,11 +9,11 @@ from typing import Any
 
 import click
 
-from drpo_zipline.cli.ingest import ingest
-from drpo_zipline.cli.report import report
-from drpo_zipline.cli.runs import backtest, demo, walk_forward
-from drpo_zipline.cli.solve import solve
-from drpo_zipline.cli.study import study
+from drpo_zipline.cli.commands.ingest import ingest
+from drpo_zipline.cli.commands.report import report
+from drpo_zipline.cli.commands.runs import backtest, demo, walk_forward
+from drpo_zipline.cli.commands.solve import solve
+from drpo_zipline.cli.commands.study import study
 from drpo_zipline.cli.terminal import INTERRUPTED, say
 from drpo_zipline.errors import DrpoError
 

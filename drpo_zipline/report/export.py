@@ -12,8 +12,8 @@ from openpyxl.cell import WriteOnlyCell
 from pandas.api.types import is_scalar
 
 from drpo_zipline.errors import SettingsError, StorageError
-from drpo_zipline.report.grid import index_as_columns
-from drpo_zipline.report.inputs import Result, as_run
+from drpo_zipline.report.reportable import Result, as_run
+from drpo_zipline.report.text_table import index_as_columns
 from drpo_zipline.report.wording import printable
 from drpo_zipline.research.display import describe_units
 from drpo_zipline.research.run import Rebalance, Run

@@ -7,7 +7,7 @@ import pandas as pd
 
 from drpo_zipline.messages import counted, row_name
 from drpo_zipline.report import curves
-from drpo_zipline.report.grid import Grid
+from drpo_zipline.report.text_table import Grid
 from drpo_zipline.report.weight_bars import is_even_spread
 from drpo_zipline.report.wording import MISSING, cell, number, period_name, printable
 from drpo_zipline.research.run import Rebalance, Run

@@ -16,10 +16,10 @@ from drpo_zipline.messages import counted
 from drpo_zipline.report import charts, curves, study_panels, weight_bars
 from drpo_zipline.report.fonts import drawable, font_families
 from drpo_zipline.report.holdings import with_portfolios
-from drpo_zipline.report.inputs import Result, as_run
+from drpo_zipline.report.reportable import Result, as_run
 from drpo_zipline.report.style import ALARM, MUTED, chart_style, model_colours
 from drpo_zipline.report.wording import describe_span, period_name
-from drpo_zipline.research.study import Study
+from drpo_zipline.research.studies.study import Study
 from drpo_zipline.storage.files import PathLike, replacing
 
 _FORMATS = ("png", "pdf", "svg")

@@ -21,8 +21,8 @@ from drpo_zipline.data.frequency import PERIODS_PER_YEAR, periods_per_year
 from drpo_zipline.errors import DataError, SettingsError
 from drpo_zipline.messages import listed, shown
 from drpo_zipline.report.fonts import drawable, font_families
-from drpo_zipline.report.inputs import Result, as_run, leading_model
 from drpo_zipline.report.pages import render_page
+from drpo_zipline.report.reportable import Result, as_run, leading_model
 from drpo_zipline.report.wording import cell, period_name
 from drpo_zipline.research.run import Run
 from drpo_zipline.storage.files import PathLike, replacing

@@ -7,8 +7,8 @@ from rich.console import Group
 
 from drpo_zipline.allocators.allocation import Allocation
 from drpo_zipline.messages import counted
-from drpo_zipline.report.grid import Grid, index_as_columns
-from drpo_zipline.report.inputs import leading_model
+from drpo_zipline.report.reportable import leading_model
+from drpo_zipline.report.text_table import Grid, index_as_columns
 from drpo_zipline.report.wording import (
     METRIC_NAMES,
     MISSING,
@@ -19,8 +19,8 @@ from drpo_zipline.report.wording import (
     period_name,
     printable,
 )
-from drpo_zipline.research.luck import FEWEST_PERIODS, compare
 from drpo_zipline.research.run import Run
+from drpo_zipline.research.significance import FEWEST_PERIODS, compare
 from drpo_zipline.units import to_percent
 
 

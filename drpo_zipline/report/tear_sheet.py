@@ -4,8 +4,8 @@ from pathlib import Path
 
 from drpo_zipline.report import curves, page_charts, page_tables, weight_bars
 from drpo_zipline.report.holdings import with_portfolios
-from drpo_zipline.report.inputs import Result, as_run
 from drpo_zipline.report.pages import render_page
+from drpo_zipline.report.reportable import Result, as_run
 from drpo_zipline.report.style import model_colours
 from drpo_zipline.report.tables import luck_table, metrics_table
 from drpo_zipline.report.wording import describe_span, period_name, printable

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from drpo_zipline.allocators.allocation import Allocation
-from drpo_zipline.allocators.inputs import usable_returns
+from drpo_zipline.allocators.input_checks import usable_returns
 from drpo_zipline.allocators.optimising import OptimisingAllocator
 from drpo_zipline.allocators.protocol import Allocator
 from drpo_zipline.errors import DataError, InfeasibleError, SettingsError
 from drpo_zipline.research.metrics import METRICS
-from drpo_zipline.research.options import TuningSettings
 from drpo_zipline.research.radii import calibrate_window, needs_calibration, with_radii
 from drpo_zipline.research.rebalancing import WINDOW_ERRORS, stop_if_interrupted
+from drpo_zipline.research.research_settings import TuningSettings
 from drpo_zipline.settings import ScoringSettings
 
 _VALIDATION_SHARE = 3  # the last third of the window

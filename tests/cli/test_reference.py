@@ -6,15 +6,16 @@ from pathlib import Path
 import pytest
 
 import drpo_zipline
-from drpo_zipline.allocators.config import SETTINGS
-from drpo_zipline.allocators.config_file import MAX_CONFIG_BYTES
-from drpo_zipline.cli import main, results
-from drpo_zipline.cli.inputs import MOST_LISTED
+from drpo_zipline.cli import main
+from drpo_zipline.cli.loading import MOST_LISTED
+from drpo_zipline.cli.work import results
+from drpo_zipline.config.run_config import SETTINGS
+from drpo_zipline.config.toml_file import MAX_CONFIG_BYTES
 from drpo_zipline.data import limits
 from drpo_zipline.estimation.calibration import MAX_AXES
 from drpo_zipline.model.problem import MAX_ASSETS
-from drpo_zipline.research.grid import MOST_POINTS
-from drpo_zipline.research.options import TuningSettings
+from drpo_zipline.research.research_settings import TuningSettings
+from drpo_zipline.research.studies.grid import MOST_POINTS
 from drpo_zipline.settings import describe
 from tests.allocators.samples import NAMES
 from tests.release.manual import REFERENCE, first_cells, rows, section

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from drpo_zipline import StorageError, load_run
-from drpo_zipline.cli import comparing, results
+from drpo_zipline.cli.work import comparing, results
 from tests.allocators.samples import random_returns
 
 WALK = "walk-forward returns.csv --window 40 --every 20 --kappa1 0.3 --kappa2 3"

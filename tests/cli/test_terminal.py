@@ -9,7 +9,7 @@ from unittest.mock import Mock
 import pytest
 from click.testing import CliRunner
 
-from drpo_zipline.cli import inputs, main
+from drpo_zipline.cli import loading, main
 from drpo_zipline.cli.live import OccasionalLines, showing_progress
 from drpo_zipline.progress import Progress, report_progress
 from tests.allocators.samples import random_returns
@@ -72,7 +72,7 @@ def test_names_stay_text_in_tables_and_messages(drpo):
     ("fault", "message"), [(MemoryError(), "out of memory"), (OSError(28, "No space left"), "No space left")]
 )
 def test_a_fault_of_the_machine_gives_one_message(drpo, monkeypatch, fault, message):
-    monkeypatch.setattr(inputs, "announce", Mock(side_effect=fault))
+    monkeypatch.setattr(loading, "announce", Mock(side_effect=fault))
     assert message in drpo("solve returns.csv", code=1).stderr
 
 
@@ -82,7 +82,7 @@ def test_other_libraries_stay_quiet(drpo, monkeypatch, recwarn):
         warnings.warn("a library's warning", FutureWarning, stacklevel=1)
         logging.getLogger("library").warning("a library's log")
 
-    monkeypatch.setattr(inputs, "announce", noisy)
+    monkeypatch.setattr(loading, "announce", noisy)
     monkeypatch.setattr(logging.root, "handlers", [])
     monkeypatch.setattr(sys, "warnoptions", [])
     assert drpo("solve returns.csv --model ew").stderr == ""

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from drpo_zipline.allocators import saved
-from drpo_zipline.allocators.saved import load_allocation, save_allocation, solve_again
 from drpo_zipline.errors import SettingsError, StorageError
+from drpo_zipline.explain import saved
+from drpo_zipline.explain.saved import load_allocation, save_allocation, solve_again
 from drpo_zipline.model import constraints as limit
 from drpo_zipline.settings import SolverSettings
 from tests.explain.allocations import allocation_of, equal_weight

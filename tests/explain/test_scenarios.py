@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from drpo_zipline.allocators.explain import risk_shares, stress_scenarios
 from drpo_zipline.errors import SettingsError
+from drpo_zipline.explain.scenarios import risk_shares, stress_scenarios
 from drpo_zipline.model.scenarios import worst_case_distribution
 from drpo_zipline.model.utility import LINEAR_UTILITY, Utility
 from drpo_zipline.model.worst_case import worst_case

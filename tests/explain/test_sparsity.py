@@ -4,9 +4,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from drpo_zipline.allocators import sparsity
-from drpo_zipline.allocators.sparsity import price_of_sparsity
 from drpo_zipline.errors import SettingsError
+from drpo_zipline.explain import sparsity
+from drpo_zipline.explain.sparsity import price_of_sparsity
 from drpo_zipline.model.constraints import MaxWeight
 from drpo_zipline.progress import watch_progress
 from drpo_zipline.settings import SolverSettings

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from drpo_zipline.allocators.trades import trade_list
 from drpo_zipline.errors import DrpoError
+from drpo_zipline.explain.trades import trade_list
 from drpo_zipline.model.constraints import MaxWeight
 from tests.explain.allocations import allocation_of
 from tests.solve.oracles.cases import random_problem

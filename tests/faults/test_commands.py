@@ -9,7 +9,7 @@ import pytest
 from zipline.data import bundles
 
 from drpo_zipline import load_run, load_study
-from drpo_zipline.plugin.registry import register_bundles
+from drpo_zipline.plugin.bundles.registry import register_bundles
 from tests.faults.process import PROCESSES, Command
 from tests.plugin.support import random_prices, stored
 

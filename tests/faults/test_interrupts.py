@@ -15,7 +15,7 @@ if "joblib.externals.loky.backend.popen_loky_posix" in sys.orig_argv:
     os.kill(os.getpid(), signal.SIGINT)
 """
 TWO_WORKERS = """
-from drpo_zipline.research.workers import open_workers
+from drpo_zipline.research.studies.workers import open_workers
 with open_workers(2, None) as run:
     run({"answer": int}, print)
 """

@@ -11,7 +11,7 @@ from zipline.__main__ import main
 from zipline.extensions import Namespace
 
 from drpo_zipline import ingest, run_from_zipline
-from drpo_zipline.plugin.registry import register_bundles
+from drpo_zipline.plugin.bundles.registry import register_bundles
 from tests.plugin.support import random_prices
 
 CHECKOUT = Path(__file__).parents[2]

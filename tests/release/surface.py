@@ -6,14 +6,14 @@ import re
 from pathlib import Path
 
 import drpo_zipline
-from drpo_zipline.allocators.config import SETTINGS
-from drpo_zipline.allocators.trades import TradeList
 from drpo_zipline.cli import main
+from drpo_zipline.config.run_config import SETTINGS
 from drpo_zipline.data.market import MomentData
 from drpo_zipline.data.membership import Membership
-from drpo_zipline.plugin.ingest import Bundle
+from drpo_zipline.explain.trades import TradeList
+from drpo_zipline.plugin.bundles.ingest import Bundle
 from drpo_zipline.report.pyfolio_sheet import PyfolioSheet
-from drpo_zipline.research.options import TuningSettings, WorkerSettings
+from drpo_zipline.research.research_settings import TuningSettings, WorkerSettings
 from drpo_zipline.research.run import Rebalance
 from drpo_zipline.settings import describe
 from tests.release.manual import quoted, rows

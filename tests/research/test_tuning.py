@@ -8,7 +8,7 @@ from drpo_zipline.allocators.baselines import EqualWeightAllocator, MinVarianceA
 from drpo_zipline.allocators.robust import DRAllocator, ROAllocator
 from drpo_zipline.errors import DataError, InfeasibleError, SettingsError
 from drpo_zipline.model.constraints import MaxTurnover, MaxWeight
-from drpo_zipline.research.options import TuningSettings
+from drpo_zipline.research.research_settings import TuningSettings
 from drpo_zipline.research.tuning import TunedAllocator, tuned
 from drpo_zipline.research.walk_forward import walk_forward
 from tests.research.samples import QUICK, weekly_returns

@@ -12,7 +12,7 @@ from drpo_zipline.data.reader import read_data
 from drpo_zipline.errors import DataError, InfeasibleError, SettingsError, SolverError
 from drpo_zipline.model.constraints import MaxTurnover
 from drpo_zipline.progress import watch_progress
-from drpo_zipline.research.study import run_study
+from drpo_zipline.research.studies.study import run_study
 from drpo_zipline.research.walk_forward import walk_forward
 from tests.research.samples import QUICK, Scripted, weekly_returns
 

@@ -1,0 +1,97 @@
+"""``drpo report``: the tear sheet of a saved run."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from drpo_zipline.cli.flags import JSON, Option, SettingOption, command
+from drpo_zipline.cli.outputs import TEAR_SHEET, output_file
+from drpo_zipline.cli.terminal import say, show_tables
+from drpo_zipline.errors import StorageError
+from drpo_zipline.settings import ScoringSettings, describe
+
+if TYPE_CHECKING:
+    from drpo_zipline.research.run import Run
+
+_PICKLE_MARK = b"\x80"
+_COMPRESSED = (".gz", ".bz2", ".xz", ".zip")
+_OUTPUTS = [
+    Option(
+        "output", "The page to write, or its folder. [default: beside RESULT]", "Output", metavar="FILE.html"
+    ),
+    Option("export", "Also write the run's tables as a workbook.", "Output", metavar="FILE.xlsx"),
+]
+_SCORING = [
+    SettingOption(replace(item, default=None, unset="as in the run"), ScoringSettings.heading)
+    for item in describe(ScoringSettings)
+]
+
+
+@command(click.Argument(["result"]), _OUTPUTS, JSON, _SCORING)
+def report(**flags: Any) -> None:
+    """Rebuild the tear sheet of a saved run.
+
+    RESULT is a run.json, its folder, or the file of `zipline run -o`. That last one is a pickle, and opening
+    a pickle can run any code: give only files that you trust.
+    """
+    from drpo_zipline.cli.live import showing_progress
+    from drpo_zipline.cli.loading import typed_settings
+    from drpo_zipline.cli.work.results import draw_tear_sheet, show_run, show_run_notices
+    from drpo_zipline.report.export import export_run
+    from drpo_zipline.report.tables import luck_table, metrics_table
+
+    result = Path(os.path.expanduser(flags["result"]))
+    run = _open_result(result)
+    changes: dict[str, Any] = typed_settings(flags)
+    scoring = replace(run.scoring, **changes)
+    run = replace(run, scoring=scoring, settings={**run.settings, **scoring.as_dict()})
+    files = {"tear_sheet": output_file(_page(result, flags["output"]), "output", [".html"], [str(result)])}
+    if flags["export"] is not None:
+        files["export"] = output_file(flags["export"], "export", [".xlsx"])
+    show_run_notices(run)
+    with showing_progress():
+        draw_tear_sheet(run, files["tear_sheet"])
+        if "export" in files:
+            export_run(run, files["export"])
+    say(f"Saved {' and '.join(map(str, files.values()))}")
+    if flags["json"]:
+        show_run(run, files, as_json=True)
+    else:
+        show_tables(metrics_table(run), *[luck_table(run)] * (run.returns.shape[1] > 1))
+
+
+def _open_result(result: Path) -> "Run":
+    from drpo_zipline.research.run import load_run
+
+    # A file that passes for JSON is never unpickled, whatever it holds.
+    if os.path.isdir(result) or result.suffix.lower() == ".json":
+        return load_run(result)
+    try:
+        with result.open("rb") as stream:
+            mark = stream.read(1)
+    except OSError as error:
+        raise StorageError(f"Cannot open {result}: {error.strerror}. Check the path.") from None
+    if mark == b"{":
+        return load_run(result)
+    if mark != _PICKLE_MARK and result.suffix.lower() not in _COMPRESSED:
+        raise StorageError(
+            f"{result} is neither a run.json nor the output of zipline run -o. "
+            "To make a run from prices, use drpo backtest."
+        )
+    from drpo_zipline.plugin.backtest.results import run_from_zipline
+
+    return run_from_zipline(result)
+
+
+def _page(result: Path, output: str | None) -> str:
+    from drpo_zipline.research.run import RUN_FILE
+
+    if output is not None:
+        is_folder = os.path.isdir(output) or not os.path.splitext(output)[1]
+        return os.path.join(output, TEAR_SHEET) if is_folder else output
+    if os.path.isdir(result):
+        return str(result / TEAR_SHEET)
+    return str(result.with_name(TEAR_SHEET) if result.name == RUN_FILE else result.with_suffix(".html"))

@@ -1,0 +1,54 @@
+"""``drpo solve``: one portfolio, and on request its explanation, price of sparsity and trades."""
+
+from typing import Any
+
+from drpo_zipline.cli.flags import FILE, JSON, Option, command, names_in, reading_options, setting_options
+from drpo_zipline.settings import ScoringSettings, TradingSettings
+from drpo_zipline.settings.groups import MODELS
+from drpo_zipline.settings.values import Choice
+
+_BY_NAME = "NAME=X,...|FILE"
+_OUTPUT = [
+    Option(
+        "explain", "Add the stress scenarios and each holding's share of the risk.", "Output", is_flag=True
+    ),
+    Option("sparsity", "Add the objective at each of these k, such as 1-10,15.", "Output", metavar="N,..."),
+    Option("sparsity_plot", "Draw the table of --sparsity.", "Output", metavar="FILE.png"),
+    Option("save", "Save the problem and its solution; solve takes the file.", "Output", metavar="FILE.json"),
+]
+_TRADES = [
+    Option(name, description, "Trade list", metavar=metavar)
+    for name, metavar, description in (
+        ("capital", "X", "List the trades for an account of this total value, with any holdings."),
+        ("cash", "X", "List the trades for an account with this much cash besides its --shares."),
+        ("shares", _BY_NAME, "Shares held now, in place of --holdings."),
+        ("prices", _BY_NAME, "Prices to trade at. [default: the last closes of FILE]"),
+        ("lots", f"N|{_BY_NAME}", "Shares in a lot. [default: 1]"),
+        ("save_trades", "FILE.csv", "Save the list as .csv or .xlsx."),
+    )
+]
+_SETTINGS = setting_options(
+    without=["on_error", *names_in(TradingSettings), *names_in(ScoringSettings)],
+    model={"help": "One allocator.", "unset": "dr", "values": Choice(*MODELS)},
+    window={"help": "Use only this many of the latest returns.", "default": None, "unset": "all"},
+    every={"help": "The holding period, over which --trading-cost is spread."},
+    frequency={"unset": "the file's own"},
+)
+_DROP = Option(
+    "drop_incomplete", "Leave out assets with missing data instead of stopping.", "Data", is_flag=True
+)
+
+
+@command(FILE, _OUTPUT, JSON, _DROP, _SETTINGS, _TRADES, reading_options())
+def solve(**flags: Any) -> None:
+    """Choose one portfolio, and prove how good it is.
+
+    FILE holds prices or returns, of which every row is used; an OR-Library mean and covariance; or a problem
+    that --save stored, which is solved again. At the time limit or on Ctrl-C, the best portfolio so far is
+    printed with its lower bound.
+
+    Example: drpo solve prices.csv --frequency weekly --window 156 --k 5 --explain
+    """
+    from drpo_zipline.cli.work.solving import solve_file
+
+    solve_file(flags)

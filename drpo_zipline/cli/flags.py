@@ -1,0 +1,98 @@
+"""Flags made from the settings, and ``--help`` that shows them under headings."""
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import fields, replace
+from typing import Any
+
+import click
+
+from drpo_zipline.data.read_options import ReadOptions
+from drpo_zipline.research.research_settings import TuningSettings
+from drpo_zipline.settings import GROUPS, Setting, Settings, describe, flag
+from drpo_zipline.settings.values import PerAsset, Several
+
+
+class Option(click.Option):
+    """A flag that ``--help`` lists under ``heading``."""
+
+    def __init__(self, name: str, help: str, heading: str, **details: Any) -> None:
+        super().__init__([flag(name)], help=help, **details)
+        self.heading = heading
+
+
+class SettingOption(Option):
+    """The flag of a setting. Its value is the text as typed, or None; a list's flag may be repeated."""
+
+    def __init__(self, setting: Setting, heading: str, *, listed: bool = False) -> None:
+        repeats = listed or isinstance(setting.values, Several | PerAsset)
+        metavar = setting.values.metavar
+        super().__init__(
+            setting.name,
+            setting.help + ("" if setting.default_text == "none" else f" [default: {setting.default_text}]"),
+            heading,
+            metavar=f"{metavar},..." if listed and not metavar.endswith("...") else metavar,
+            multiple=repeats,
+            callback=(lambda _, __, texts: ",".join(texts) if texts else None) if repeats else None,
+        )
+
+
+class Command(click.Command):
+    """A command whose options are listed by heading."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections = defaultdict(list)
+        for parameter in self.get_params(ctx):
+            if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
+                sections[getattr(parameter, "heading", "Other")].append(record)
+        for heading, records in sections.items():
+            with formatter.section(heading):
+                formatter.write_dl(records, col_max=26)
+
+
+def command(*parameters: click.Parameter | Iterable[click.Parameter]) -> Callable[[Any], click.Command]:
+    """Make a function a command with these parameters, each one or several."""
+    flat = [item for part in parameters for item in ([part] if isinstance(part, click.Parameter) else part)]
+    return click.command(cls=Command, params=flat)
+
+
+def setting_options(
+    *, without: Collection[str] = (), listed: Collection[str] = (), **changes: dict[str, Any]
+) -> list[Option]:
+    """``--config`` and a flag for each setting. ``changes`` reword a setting's help for one command."""
+    options = [Option("config", "A TOML file of settings; flags override it.", "Model", metavar="FILE")]
+    headings = {group: group.heading for group in GROUPS} | {TuningSettings: "Tuning inside each window"}
+    for group, heading in headings.items():
+        for item in describe(group):
+            if item.name not in without:
+                reworded = replace(item, **changes.get(item.name, {}))
+                options.append(SettingOption(reworded, heading, listed=item.name in listed))
+    return options
+
+
+def names_in(group: type[Settings]) -> list[str]:
+    """The names of a group's settings."""
+    return [item.name for item in describe(group)]
+
+
+def reading_options() -> list[Option]:
+    """A flag for each thing that the reader can be told."""
+    options = []
+    for option in fields(ReadOptions):
+        choices = option.metadata["choices"]
+        details = {"type": click.Choice(choices, False), "metavar": "|".join(choices)} if choices else {}
+        options.append(Option(option.name, option.metadata["help"], "Reading FILE (if in doubt)", **details))
+    return options
+
+
+FILE = click.Argument(["file"])
+JSON = Option("json", "Print one JSON object instead of tables.", "Output", is_flag=True)
+CALENDAR = Option(
+    "calendar",
+    "The exchange calendar, such as XNYS, XLON, XTKS or 24/7. [default: found from the dates]",
+    "Data",
+    metavar="NAME",
+)
+MEMBERSHIP = Option(
+    "membership", "A file of when each asset belonged to the universe.", "Data", metavar="FILE"
+)

@@ -1,0 +1,1 @@
+"""What the commands do. It is imported only when one runs, so ``--help`` is instant."""

@@ -1,0 +1,83 @@
+"""The work of ``demo``, ``backtest`` and ``walk-forward``."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from drpo_zipline.cli.live import showing_progress
+from drpo_zipline.cli.loading import (
+    Flags,
+    allocator_of,
+    announce,
+    load_config,
+    membership_of,
+    note_unused_settings,
+    require_known_assets,
+)
+from drpo_zipline.cli.outputs import OVERVIEW, TEAR_SHEET, output_folder
+from drpo_zipline.cli.terminal import say, show_notices
+from drpo_zipline.config.run_config import Config
+from drpo_zipline.data.demo import DEMO_CREDIT, demo_prices
+from drpo_zipline.data.market import MarketData
+from drpo_zipline.research.run import RUN_FILE, Run
+
+Engine = Callable[[MarketData, Config, Flags, dict[str, Any]], Run]
+
+
+def compare_models(flags: Flags, source: Callable[[Flags], MarketData], engine: Engine) -> None:
+    """Check everything that can be checked, run the models, then save and show the run."""
+    config = load_config(flags)
+    name = str(click.get_current_context().command.name)
+    with output_folder(flags["output"], name, (RUN_FILE, TEAR_SHEET, OVERVIEW)) as folder:
+        shared = {
+            "allocators": [allocator_of(config, model) for model in config.models],
+            "membership": membership_of(flags),
+            **config.schedule.as_dict(),
+            **config.scoring.as_dict(),
+        }
+        data = source(flags)
+        require_known_assets(config, data)
+        note_unused_settings(flags, config.models)
+        if config.holdings is not None:
+            show_notices(["The holdings in the --config file are for drpo solve; this run starts from cash."])
+        with showing_progress():
+            run = engine(data, config, flags, shared)
+        _finish(run, folder, as_json=flags["json"])
+
+
+def _finish(run: Run, folder: Path, *, as_json: bool) -> None:
+    from drpo_zipline.cli.work.results import save_run, show_run, show_run_notices  # loads matplotlib
+
+    show_run_notices(run)
+    files: dict[str, Path] = {}
+    try:
+        with showing_progress():
+            files = save_run(run, folder)
+        say(f"Saved {RUN_FILE}, {TEAR_SHEET} and {OVERVIEW} in {folder}")
+    finally:
+        show_run(run, files, as_json=as_json)  # a full disk must not also cost the user the figures
+
+
+def demo_data(_: Flags) -> MarketData:
+    """The demo's prices, over the years of the paper's experiment."""
+    prices = demo_prices().loc["2000":"2020"]
+    data = MarketData(prices, "prices", "daily", notices=(DEMO_CREDIT,), source="Demo data")
+    announce(data)
+    return data
+
+
+def through_zipline(data: MarketData, config: Config, flags: Flags, shared: dict[str, Any]) -> Run:
+    """Backtest with costs."""
+    from drpo_zipline.plugin.backtest.runner import backtest  # loads zipline
+
+    dates = {name: flags[name] for name in ("calendar", "start", "end")}
+    return backtest(data, **dates, **config.trading.as_dict(), **shared)
+
+
+def walking_forward(data: MarketData, _: Config, __: Flags, shared: dict[str, Any]) -> Run:
+    """Follow the paper's protocol."""
+    from drpo_zipline.research.walk_forward import walk_forward
+
+    return walk_forward(data, **shared)

@@ -1,0 +1,1 @@
+"""From flags and settings files to allocators."""

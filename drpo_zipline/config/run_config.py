@@ -1,0 +1,203 @@
+"""All the settings of one run, gathered from flags, ``zipline -x`` and a TOML file."""
+
+import difflib
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from drpo_zipline.allocators.baselines import EqualWeightAllocator, MinVarianceAllocator
+from drpo_zipline.allocators.optimising import OptimisingAllocator
+from drpo_zipline.allocators.robust import DRAllocator, ROAllocator
+from drpo_zipline.config.mandate_tables import TABLES, checked_tables, mandate_constraints, undotted
+from drpo_zipline.config.toml_file import read_toml
+from drpo_zipline.data.asset_values import read_asset_values
+from drpo_zipline.data.read_options import ReadOptions
+from drpo_zipline.errors import SettingsError
+from drpo_zipline.model.constraints import Constraint
+from drpo_zipline.settings import (
+    GROUPS,
+    MandateSettings,
+    PreferenceSettings,
+    ScheduleSettings,
+    ScoringSettings,
+    Setting,
+    Settings,
+    TradingSettings,
+    describe,
+    flag,
+)
+from drpo_zipline.settings.values import PerAsset, shown
+from drpo_zipline.storage.files import PathLike
+
+_Group = TypeVar("_Group", bound=Settings)
+
+ALLOCATORS: dict[str, Any] = {
+    "dr": DRAllocator,
+    "ro": ROAllocator,
+    "ew": EqualWeightAllocator,
+    "min-variance": MinVarianceAllocator,
+}
+SETTINGS = {item.name: item for group in GROUPS for item in describe(group)}
+
+
+@dataclass(frozen=True)
+class Config:
+    """The settings that were ``given``, checked and with their files read. The rest keep their defaults."""
+
+    given: Mapping[str, Any]
+
+    def __post_init__(self) -> None:
+        self.group(PreferenceSettings)  # the one group whose settings must also agree with each other
+
+    @classmethod
+    def load(
+        cls,
+        values: Mapping[str, object] | None = None,
+        file: PathLike | None = None,
+        *,
+        also: type[Settings] = Settings,
+    ) -> "Config":
+        """Combine ``values`` (Python values or text) with a TOML file, which they override.
+
+        The file is ``file``, or the value named ``config``. ``also`` is a group of further settings that the
+        caller understands.
+        """
+        known = SETTINGS | {item.name: item for item in describe(also)}
+        values = dict(values or {})
+        named_file = values.pop("config", None) or file
+        given: dict[str, Any] = {}
+        if named_file is not None:
+            if not isinstance(named_file, str | os.PathLike):
+                raise SettingsError(f"config must be the path of a TOML file, not {shown(named_file)}.")
+            path = Path(named_file)
+            stored = read_toml(path)
+            try:
+                given = _checked(stored, known, path.parent)
+            except SettingsError as error:
+                raise SettingsError(f"In {path}: {error}") from None
+        return cls(given | _checked(values, known))
+
+    def replace(self, /, **values: object) -> "Config":
+        """A copy in which ``values`` override the present ones."""
+        return Config({**self.given, **_checked(values, SETTINGS)})
+
+    def group(self, kind: type[_Group]) -> _Group:
+        """One group of the settings."""
+        return kind(**self._given_for(kind))
+
+    @property
+    def models(self) -> tuple[str, ...]:
+        """The models to compare: those given, or all."""
+        return tuple(dict.fromkeys(self.given.get("model") or ALLOCATORS))
+
+    @property
+    def model(self) -> str:
+        """The one model for a single portfolio or strategy."""
+        if self.given.get("model") and len(self.models) > 1:
+            raise SettingsError(f"This takes one model (--model), not {', '.join(self.models)}. Choose one.")
+        return self.models[0]
+
+    @property
+    def schedule(self) -> ScheduleSettings:
+        """When to rebalance, and on how much history."""
+        return self.group(ScheduleSettings)
+
+    @property
+    def trading(self) -> TradingSettings:
+        """Capital and costs of a backtest."""
+        return self.group(TradingSettings)
+
+    @property
+    def scoring(self) -> ScoringSettings:
+        """How returns are scored."""
+        return self.group(ScoringSettings)
+
+    @property
+    def constraints(self) -> tuple[Constraint, ...]:
+        """The mandate as constraint objects."""
+        from_tables = [
+            kind(name, **table)
+            for section, kind in TABLES.items()
+            for name, table in self.given.get(section, {}).items()
+        ]
+        return (*mandate_constraints(self.group(MandateSettings)), *from_tables)
+
+    @property
+    def holdings(self) -> pd.Series | None:
+        """The current weights by name, if any were given."""
+        weights = self.given.get("holdings")
+        return None if weights is None else pd.Series(weights, dtype=float)
+
+    def allocator(self, model: str | None = None) -> OptimisingAllocator | EqualWeightAllocator:
+        """The allocator of ``model``, by default `model`, with the settings and constraints that it takes."""
+        kind = ALLOCATORS[(self if model is None else self.replace(model=model)).model]
+        return kind(**self._given_for(kind), constraints=self.constraints)
+
+    def as_dict(self) -> dict[str, Any]:
+        """Every setting, defaults included, as strict JSON can hold it and as `load` takes it back."""
+        values = {name: value for kind in GROUPS for name, value in self.group(kind).as_dict().items()}
+        for section in TABLES:
+            values[section] = {
+                name: {
+                    key: list(value) if isinstance(value, tuple) else value for key, value in table.items()
+                }
+                for name, table in self.given.get(section, {}).items()
+            }
+        return values
+
+    def _given_for(self, kind: type) -> dict[str, Any]:
+        return {field.name: self.given[field.name] for field in fields(kind) if field.name in self.given}
+
+
+def _checked(
+    values: Mapping[str, Any], known: Mapping[str, Setting], folder: Path = Path()
+) -> dict[str, Any]:
+    checked: dict[str, Any] = {}
+    for key, value in values.items():
+        name = str(key).strip().lower().replace("-", "_")
+        if name in checked:
+            raise SettingsError(f"{name} is given twice. Keep one.")
+        if name in TABLES:
+            checked[name] = checked_tables(name, value)
+        elif name not in known:
+            raise SettingsError(f"Unknown setting {shown(key)}. {_advice(name, value, [*known, *TABLES])}")
+        elif isinstance(known[name].values, PerAsset):
+            checked[name] = per_asset_value(known[name], value, folder)
+        else:
+            checked[name] = known[name].parse(value)
+    return checked
+
+
+def per_asset_value(setting: Setting, value: object, folder: Path = Path()) -> Any:
+    """Parse one number or numbers by name, reading them from a file in ``folder`` if ``value`` names one."""
+    if isinstance(value, Mapping):
+        value = undotted(value)
+        # TOML puts every line after [max_weight] into that table, even one that was meant as a setting.
+        if stray := [name for name in value if name in SETTINGS]:
+            raise SettingsError(
+                f"{stray[0]} is under the heading [{setting.name}], where it would name an asset. "
+                "Move it to the top of the file."
+            )
+    parsed = setting.parse(value)
+    if not isinstance(parsed, str):
+        return parsed
+    file = folder / os.path.expanduser(parsed)
+    if not os.path.isfile(file):
+        raise SettingsError(
+            f"{setting.name} ({flag(setting.name)}) must be {setting.values}; "
+            f"there is no file {shown(str(file))}."
+        )
+    return setting.parse(read_asset_values(file))
+
+
+def _advice(name: str, value: object, names: list[str]) -> str:
+    if name in {option.name for option in fields(ReadOptions)}:
+        return f"It describes the data file, so give it on the command line as {flag(name)}."
+    if isinstance(value, Mapping) and any(key in names for key in value):
+        return "Settings go at the top of the file, under no [heading]."
+    close = difflib.get_close_matches(name[:60], names, n=1)
+    return f"Did you mean {close[0]}?" if close else "See drpo backtest --help for the settings."

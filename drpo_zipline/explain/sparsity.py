@@ -1,0 +1,79 @@
+"""The price of sparsity: what holding fewer assets costs in objective."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from drpo_zipline.allocators.allocation import Allocation
+from drpo_zipline.errors import InfeasibleError, SettingsError
+from drpo_zipline.explain.scenarios import solved_problem
+from drpo_zipline.model.problem import Problem
+from drpo_zipline.model.solution import Solution
+from drpo_zipline.progress import Progress, report_progress
+from drpo_zipline.settings import CardinalitySettings, SolverSettings, parse_setting
+from drpo_zipline.solve.api import solve
+
+_TASK = "Price of sparsity"
+_MOST_ROWS = 1000
+
+
+def _checked_ks(ks: Iterable[int]) -> list[int]:
+    if isinstance(ks, str) or not isinstance(ks, Iterable):
+        raise SettingsError(f"The values of k must be a list such as [1, 2, 5] or range(1, 11), not {ks!r}.")
+    values = set()
+    for k in ks:
+        values.add(parse_setting(CardinalitySettings, "k", k))
+        if len(values) > _MOST_ROWS:
+            break
+    if not 1 <= len(values) <= _MOST_ROWS:
+        raise SettingsError(f"The price of sparsity takes 1 to {_MOST_ROWS:,} values of k. Change the list.")
+    return sorted(values)
+
+
+def _solve_from_best(problem: Problem, solver: SolverSettings, known: list[Solution]) -> Solution | None:
+    """Starting from the best known portfolio keeps the objective from rising with k, even at a time limit."""
+    allowed = [solution for solution in known if np.count_nonzero(solution.weights) <= problem.k]
+    start = min(allowed, key=lambda solution: solution.objective).weights if allowed else None
+    try:
+        solution = solve(problem, solver, start)
+    except InfeasibleError:
+        return None
+    if solution.status == "interrupted":
+        raise KeyboardInterrupt
+    return solution
+
+
+def _row(solution: Solution | None) -> tuple[float, float, str, int]:
+    if solution is None:
+        return math.nan, math.nan, "infeasible", 0
+    return solution.objective, solution.lower_bound, solution.status, int(np.count_nonzero(solution.weights))
+
+
+def price_of_sparsity(
+    allocation: Allocation, ks: Iterable[int], *, solver: SolverSettings | None = None
+) -> pd.DataFrame:
+    """Solve the allocation's problem again for each k, with the same estimates and constraints.
+
+    The table is indexed by k. It has ``objective`` and ``lower_bound`` in percent per period, ``status``, and
+    the number of assets ``held``. A k at which the constraints cannot hold has the status ``infeasible``.
+    Pass the allocator as ``solver`` to use its method and time limit in place of the defaults.
+    """
+    problem, original = solved_problem(allocation, "price of sparsity")
+    values = _checked_ks(ks)
+    settings = SolverSettings.of(solver or SolverSettings())
+    size = len(problem.assets)
+    solutions: dict[int, Solution | None] = {}
+    try:
+        # Every k from the number of assets upwards is the same problem.
+        for done, k in enumerate(distinct := sorted({min(k, size) for k in values})):
+            report_progress(Progress(_TASK, f"k = {k}", done, len(distinct)))
+            known = [original, *filter(None, solutions.values())]
+            solutions[k] = _solve_from_best(replace(problem, k=k), settings, known)
+    finally:
+        report_progress(Progress(_TASK, finished=True))
+    rows = [_row(solutions[min(k, size)]) for k in values]
+    columns = ["objective", "lower_bound", "status", "held"]
+    return pd.DataFrame(rows, index=pd.Index(values, name="k"), columns=columns)

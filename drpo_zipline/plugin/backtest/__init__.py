@@ -1,0 +1,1 @@
+"""Running zipline for the user, and reading its results."""

@@ -1,0 +1,141 @@
+"""From what zipline returns to a `Run`."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from zipline.assets import Asset
+
+from drpo_zipline.data.frequency import compound
+from drpo_zipline.errors import DataError, StorageError
+from drpo_zipline.messages import listed, shown
+from drpo_zipline.plugin.trading.bundle_view import asset_names
+from drpo_zipline.plugin.trading.journal import COLUMN, Journal, read_journal
+from drpo_zipline.research.notices import rebalance_notices, ruin_notices
+from drpo_zipline.research.run import Run
+from drpo_zipline.settings import ScoringSettings
+from drpo_zipline.storage.files import PathLike
+
+_CASH = "cash"
+_NEEDED = ("returns", "positions", "transactions", "ending_cash")
+_TRANSACTION_TYPES = {"symbol": object, "amount": float, "price": float, "txn_dollars": float}
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """One zipline run: daily returns by session, and positions and transactions in pyfolio's layouts."""
+
+    returns: pd.Series
+    positions: pd.DataFrame
+    transactions: pd.DataFrame
+    journal: Journal
+
+
+def run_from_zipline(
+    result: pd.DataFrame | PathLike,
+    *,
+    level: float = ScoringSettings.level,
+    risk_free: float = ScoringSettings.risk_free,
+) -> Run:
+    """Read what ``run_algorithm`` returned or ``zipline run -o`` wrote, with or without a Rebalancer.
+
+    That file is a pickle, and opening a pickle can run any code: open only files that you trust.
+    """
+    scoring = ScoringSettings(level=level, risk_free=risk_free)
+    source = "zipline result" if isinstance(result, pd.DataFrame) else Path(result).name
+    frame = result if isinstance(result, pd.DataFrame) else _unpickle(Path(result))
+    if not isinstance(frame, pd.DataFrame) or not isinstance(frame.index, pd.DatetimeIndex) or frame.empty:
+        raise DataError(f"{source} is not a table of daily results. Give the output of zipline run -o.")
+    if missing := [column for column in _NEEDED if column not in frame]:
+        raise DataError(
+            f"{source} lacks zipline's columns {listed(missing)}. Run zipline with its default --metrics-set."
+        )
+    if frame["returns"].dtype.kind != "f":
+        raise DataError(f"The returns of {source} are not numbers. Do not record() under the name 'returns'.")
+    journal = read_journal(frame.get(COLUMN, ())) or Journal("Strategy", {})
+    days = [{row["sid"]: _exposure(row) for row in rows} for rows in frame["positions"]]
+    traded = {fill["sid"] for fills in frame["transactions"] for fill in fills}
+    names = asset_names(list(traded.union(*days)))
+    exposures = pd.DataFrame(days, dtype=float).rename(columns=names)
+    return assemble_run([simulation_of(frame, exposures, names, journal)], scoring, source)
+
+
+def simulation_of(
+    result: pd.DataFrame, exposures: pd.DataFrame, names: Mapping[Asset, str], journal: Journal
+) -> Simulation:
+    """Tidy a result, given the value held in each asset on each of its rows. Days of waiting are left out."""
+    # Rows bear the close in UTC, which on a round-the-clock calendar is the next day's midnight.
+    closes = pd.DatetimeIndex(result.get("period_close", result.index))
+    midnight = (closes == closes.normalize()) & ("period_close" in result)
+    sessions = (closes.normalize() - pd.to_timedelta(midnight.astype(int), unit="D")).tz_localize(None)
+    sessions = sessions.rename("date")
+    positions = exposures.fillna(0.0).set_axis(sessions).rename(columns=_not_cash)
+    positions = positions.loc[:, positions.any()].assign(cash=result["ending_cash"].to_numpy(dtype=float))
+    transactions = _transactions(zip(sessions, result["transactions"], strict=True), names)
+    returns = pd.Series(result["returns"].to_numpy(), index=sessions)
+    if journal.rebalances and not returns[: journal.rebalances[0].date].any():
+        returns = returns[returns.index > journal.rebalances[0].date]
+    return Simulation(returns, positions.loc[returns.index].tz_localize("UTC"), transactions, journal)
+
+
+def assemble_run(
+    simulations: Sequence[Simulation], scoring: ScoringSettings, source: str, notices: Sequence[str] = ()
+) -> Run:
+    """Put runs over the same sessions side by side."""
+    by_label = {simulation.journal.label: simulation for simulation in simulations}
+    journals = [simulation.journal for simulation in simulations]
+    settings = {name: value for journal in journals for name, value in journal.settings.items()}
+    rebalances = sorted(
+        (item for journal in journals for item in journal.rebalances), key=lambda item: item.date
+    )
+    run_notices = dict.fromkeys(notice for journal in journals for notice in journal.notices)
+    daily = pd.DataFrame({label: simulation.returns for label, simulation in by_label.items()})
+    frequency = settings.get("frequency", "weekly")
+    return Run(
+        kind="backtest",
+        returns=compound(daily, frequency),
+        frequency=frequency,
+        daily_returns=daily,
+        positions={label: simulation.positions for label, simulation in by_label.items()},
+        transactions={label: simulation.transactions for label, simulation in by_label.items()},
+        rebalances=tuple(rebalances),
+        settings={**settings, **scoring.as_dict()},
+        scoring=scoring,
+        notices=(*ruin_notices(daily), *notices, *run_notices, *rebalance_notices(rebalances)),
+        source=source,
+    )
+
+
+def _unpickle(file: Path) -> object:
+    try:
+        return pd.read_pickle(file)
+    except OSError as error:
+        raise StorageError(f"Cannot open {file}: {error.strerror or error}. Check the path.") from None
+    except Exception as error:  # a damaged pickle can raise anything
+        raise StorageError(
+            f"{file} is damaged, or is not from zipline run -o with these versions of zipline and pandas "
+            f"({type(error).__name__}: {shown(error)}). Run zipline again."
+        ) from None
+
+
+def _exposure(position: Mapping[str, Any]) -> float:
+    return position["amount"] * position["last_sale_price"] * position["sid"].price_multiplier
+
+
+def _not_cash(name: str) -> str:
+    """pyfolio keeps this column name for itself."""
+    return f"{name} (asset)" if name == _CASH else name
+
+
+def _transactions(
+    days: Iterable[tuple[pd.Timestamp, Sequence[Mapping[str, Any]]]], names: Mapping[Asset, str]
+) -> pd.DataFrame:
+    fills = [(session, fill) for session, day in days for fill in day]
+    rows = [
+        (_not_cash(names[fill["sid"]]), fill["amount"], fill["price"], -fill["amount"] * fill["price"])
+        for _, fill in fills
+    ]
+    dates = pd.DatetimeIndex([session for session, _ in fills], name="date").tz_localize("UTC")
+    return pd.DataFrame(rows, index=dates, columns=list(_TRANSACTION_TYPES)).astype(_TRANSACTION_TYPES)

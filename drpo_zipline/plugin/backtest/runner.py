@@ -1,0 +1,113 @@
+"""Several allocators through zipline on the same prices and dates."""
+
+import re
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import pandas as pd
+from zipline.finance.trading import SimulationParameters
+
+from drpo_zipline.data.market import MarketData
+from drpo_zipline.data.membership import Membership, membership_from
+from drpo_zipline.errors import SettingsError
+from drpo_zipline.messages import row_name, shown
+from drpo_zipline.plugin.backtest.results import assemble_run
+from drpo_zipline.plugin.backtest.simulation import simulate
+from drpo_zipline.plugin.bundles.alignment import SessionBars, align
+from drpo_zipline.plugin.bundles.memory import open_portal
+from drpo_zipline.plugin.bundles.scaling import scale_for_trading
+from drpo_zipline.plugin.calendars import period_ends
+from drpo_zipline.plugin.trading.rebalancer import Rebalancer
+from drpo_zipline.progress import Progress, report_progress
+from drpo_zipline.research.run import Run
+from drpo_zipline.research.walk_forward import Allocators, label_allocators
+from drpo_zipline.settings import ScheduleSettings, ScoringSettings, TradingSettings
+from drpo_zipline.storage.files import PathLike
+
+_TASK = "Backtesting"
+
+
+def backtest(
+    data: MarketData | pd.DataFrame,
+    allocators: Allocators,
+    *,
+    calendar: str | None = None,
+    start: str | date | None = None,
+    end: str | date | None = None,
+    membership: Membership | PathLike | None = None,
+    window: int = ScheduleSettings.window,
+    every: int = ScheduleSettings.every,
+    frequency: str | None = ScheduleSettings.frequency,
+    on_error: str = ScheduleSettings.on_error,
+    capital: float = TradingSettings.capital,
+    commission: float = TradingSettings.commission,
+    slippage: float = TradingSettings.slippage,
+    cash_buffer: float = TradingSettings.cash_buffer,
+    level: float = ScoringSettings.level,
+    risk_free: float = ScoringSettings.risk_free,
+) -> Run:
+    """Run each allocator through zipline with a `Rebalancer`, on the same dates and windows, with costs.
+
+    ``data`` is what `read_data` returns, or daily adjusted closes with a column per asset. Trading starts
+    at the first end of a period from ``start`` that has a full window; earlier prices serve as history.
+    Nothing is written to disk. A mapping gives the allocators labels of your own.
+    """
+    schedule = ScheduleSettings(window=window, every=every, frequency=frequency, on_error=on_error)
+    trading = TradingSettings(
+        capital=capital, commission=commission, slippage=slippage, cash_buffer=cash_buffer
+    )
+    scoring = ScoringSettings(level=level, risk_free=risk_free)
+    labelled = label_allocators(allocators)
+    membership = membership_from(membership)
+    bars = scale_for_trading(align(data, calendar))
+    parameters, notices = _parameters(bars, _day(start, "start"), _day(end, "end"), schedule, trading.capital)
+    options = {**schedule.as_dict(), **trading.as_dict(), "membership": membership}
+    del options["capital"]
+    simulations = []
+    try:
+        with open_portal(bars) as portal:
+            for done, (label, allocator) in enumerate(labelled.items()):
+                progress = Progress(_TASK, label, done, len(labelled))
+                rebalancer = Rebalancer(allocator, label=label, **options)
+                simulations.append(simulate(rebalancer, portal, parameters, progress))
+    finally:
+        report_progress(Progress(_TASK, finished=True))
+    run = assemble_run(simulations, scoring, bars.source, (*bars.notices, *notices))
+    return replace(run, settings={"calendar": bars.calendar.name, "capital": trading.capital, **run.settings})
+
+
+def _day(value: str | date | None, name: str) -> pd.Timestamp | None:
+    """Read a date strictly, since 01/02/2020 could be either of two. A year or month is taken whole."""
+    if value is None:
+        return None
+    try:
+        if isinstance(value, date | np.datetime64):
+            return pd.Timestamp(value).tz_localize(None).normalize().as_unit("ns")
+        if re.fullmatch(r"\d{4}(-\d\d?){0,2}", str(value).strip()):
+            period = pd.Period(str(value).strip())
+            return (period.start_time if name == "start" else period.end_time).normalize()
+    except (ValueError, AttributeError):
+        pass
+    raise SettingsError(f"{name} (--{name}) must be a date such as 2015-12-31; got {shown(value)!r}.")
+
+
+def _parameters(
+    bars: SessionBars,
+    start: pd.Timestamp | None,
+    end: pd.Timestamp | None,
+    schedule: ScheduleSettings,
+    capital: float,
+) -> tuple[SimulationParameters, list[str]]:
+    sessions = bars.close.index
+    chosen = sessions[sessions.slice_indexer(start, end)]
+    if chosen.empty:
+        raise SettingsError(
+            f"No session lies between --start and --end. The data runs from {row_name(sessions[0])} to "
+            f"{row_name(sessions[-1])}."
+        )
+    ends = period_ends(bars.calendar, chosen, schedule.frequency or "weekly")
+    first = ends[schedule.window] if start is None and schedule.window < len(ends) else chosen[0]
+    late = end is not None and bars.calendar.closes[:end].index[-1] > sessions[-1]
+    notices = [f"The data ends on {row_name(sessions[-1])}, so the run stops there."] if late else []
+    return SimulationParameters(first, chosen[-1], bars.calendar, capital), notices

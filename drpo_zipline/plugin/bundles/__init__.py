@@ -1,0 +1,1 @@
+"""From a table of prices to a zipline bundle, on disk or in memory."""

@@ -1,0 +1,140 @@
+"""The piece that any zipline algorithm can attach to trade an allocator's portfolios."""
+
+from typing import Any, Self
+
+import pandas as pd
+import zipline
+from zipline import TradingAlgorithm
+from zipline.utils.events import Always
+
+from drpo_zipline.allocators.protocol import Allocator
+from drpo_zipline.config.run_config import Config
+from drpo_zipline.data.membership import Membership, membership_from
+from drpo_zipline.errors import SettingsError
+from drpo_zipline.messages import listed
+from drpo_zipline.plugin.front_end import check_output_file, errors_without_traceback, log
+from drpo_zipline.plugin.trading.bundle_view import BundleView
+from drpo_zipline.plugin.trading.journal import COLUMN, Journal
+from drpo_zipline.plugin.trading.routine import Routine
+from drpo_zipline.plugin.trading.trader import Trader, set_costs
+from drpo_zipline.plugin.trading.universe import Universe, UniverseRule
+from drpo_zipline.research.research_settings import TuningSettings
+from drpo_zipline.research.run import Rebalance
+from drpo_zipline.research.tuning import tuned
+from drpo_zipline.research.walk_forward import label_allocators
+from drpo_zipline.settings import ScheduleSettings, TradingSettings, parse_setting
+from drpo_zipline.storage.files import PathLike
+
+_SET_ELSEWHERE = {
+    "capital": "use zipline run --capital-base",
+    "holdings": "the real positions are used",
+    "level": "give it to drpo report",
+    "risk_free": "give it to drpo report",
+}
+
+
+class Rebalancer:
+    """Every ``every`` periods, hand the allocator the last ``window`` returns and trade to its weights.
+
+    It decides at a period's last close, and manages the whole equity portfolio. ``universe`` is a list of
+    assets or symbols, a function ``(context, data)`` that returns one, or a Pipeline screen; by default the
+    whole bundle. ``membership`` narrows it to each day's members. ``commission`` and ``slippage`` are
+    fractions of traded value; left out, the algorithm's own models stay if it set any.
+    """
+
+    def __init__(
+        self,
+        allocator: Allocator,
+        *,
+        window: int = ScheduleSettings.window,
+        every: int = ScheduleSettings.every,
+        frequency: str | None = ScheduleSettings.frequency,
+        on_error: str = ScheduleSettings.on_error,
+        universe: UniverseRule = None,
+        membership: Membership | PathLike | None = None,
+        commission: float | None = None,
+        slippage: float | None = None,
+        cash_buffer: float = TradingSettings.cash_buffer,
+        label: str | None = None,
+    ) -> None:
+        with errors_without_traceback():
+            (own_label,) = label_allocators([allocator])
+            self._schedule = ScheduleSettings(
+                window=window, every=every, frequency=frequency or "weekly", on_error=on_error
+            )
+            self._costs = {
+                name: None if value is None else parse_setting(TradingSettings, name, value)
+                for name, value in {"commission": commission, "slippage": slippage}.items()
+            }
+            self._cash_buffer = parse_setting(TradingSettings, "cash_buffer", cash_buffer)
+            self._membership = membership_from(membership)
+        self._allocator = allocator
+        self._universe = universe
+        self._journal = Journal(label or own_label, {})
+
+    @classmethod
+    def from_arguments(cls, model: str = "dr", *, universe: UniverseRule = None, **defaults: object) -> Self:
+        """Build from ``zipline -x drpo.NAME=VALUE``, which overrides ``defaults`` such as ``k=10``."""
+        with errors_without_traceback():
+            arguments = {"model": model, **_extension_arguments()}
+            membership: Any = arguments.pop("membership", defaults.pop("membership", None))
+            written, typed = (Config.load(values, also=TuningSettings) for values in (defaults, arguments))
+            config = Config({**written.given, **typed.given})
+            for name, remedy in _SET_ELSEWHERE.items():
+                if name in arguments or name in defaults:
+                    raise SettingsError(f"{name} is not a setting of the Rebalancer: {remedy}.")
+                if name in config.given:  # a file may also serve the drpo command
+                    log.warning("%s in the configuration file does not apply: %s.", name, remedy)
+            return cls(
+                tuned(config.allocator(), config.group(TuningSettings)),
+                **config.schedule.as_dict(),
+                universe=universe,
+                membership=membership,
+                commission=config.given.get("commission"),
+                slippage=config.given.get("slippage"),
+                cash_buffer=config.trading.cash_buffer,
+            )
+
+    @property
+    def rebalances(self) -> tuple[Rebalance, ...]:
+        """The decisions of the latest run so far, with the turnover and cost of what has filled."""
+        return tuple(self._journal.rebalances)
+
+    def attach(self, context: TradingAlgorithm) -> Self:
+        """Take over the algorithm's rebalancing. Call it in ``initialize``."""
+        with errors_without_traceback():
+            if not isinstance(context, TradingAlgorithm) or context.initialized:
+                raise SettingsError("Call Rebalancer.attach(context) inside the algorithm's initialize.")
+            if COLUMN in context.recorded_vars:
+                raise SettingsError("A Rebalancer manages the whole portfolio, so attach only one.")
+            check_output_file()
+            if context.benchmark_returns is None:  # zipline demands a benchmark; set_benchmark still wins
+                context.benchmark_returns = pd.Series(0.0, index=context.sim_params.sessions)
+            view = BundleView(context)
+            universe = Universe(context, view, self._universe, self._membership)
+            set_costs(context, **self._costs)
+            settings = {
+                **self._schedule.as_dict(),
+                **{name: value for name, value in self._costs.items() if value is not None},
+                "cash_buffer": self._cash_buffer,
+                f"model {self._journal.label}": repr(self._allocator),
+            }
+            self._journal = Journal(self._journal.label, settings)
+            self._journal.note(
+                [*view.stop_at_last_session(), *view.unpaid_dividend_notices(), *universe.notices]
+            )
+            trader = Trader(context, view, self._cash_buffer)
+            routine = Routine(context, self._allocator, self._schedule, view, universe, trader, self._journal)
+            context.add_event(Always(), routine.on_bar)
+            self._journal.record(context)
+        return self
+
+
+def _extension_arguments() -> dict[str, str]:
+    given = getattr(zipline.extension_args, "drpo", None)
+    if isinstance(given, str):
+        raise SettingsError("Name the setting, as in -x drpo.k=10.")
+    values = {} if given is None else dict(vars(given))
+    if nested := [name for name, value in values.items() if not isinstance(value, str)]:
+        raise SettingsError(f"There are no settings under drpo.{listed(nested)}. Write -x drpo.NAME=VALUE.")
+    return values

@@ -1,0 +1,1 @@
+"""A grid of settings, walked forward on many cores and resumable."""

@@ -1,0 +1,187 @@
+"""A grid of settings, each point walked forward."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from drpo_zipline.config.run_config import Config
+from drpo_zipline.data.market import MarketData
+from drpo_zipline.data.membership import Membership
+from drpo_zipline.errors import DataError, SettingsError
+from drpo_zipline.messages import counted, row_name
+from drpo_zipline.research.display import describe_units, result_html, result_text
+from drpo_zipline.research.history import prepare_history
+from drpo_zipline.research.metrics import METRICS, score_returns
+from drpo_zipline.research.research_settings import TuningSettings, WorkerSettings
+from drpo_zipline.research.run import Run
+from drpo_zipline.research.studies.checkpoints import Checkpoints
+from drpo_zipline.research.studies.grid import Point, grid_points
+from drpo_zipline.research.studies.plan import Plan
+from drpo_zipline.research.studies.workers import open_workers
+from drpo_zipline.settings import ScoringSettings
+from drpo_zipline.storage.files import PathLike, file_in, read_document, require_writable_file, write_document
+from drpo_zipline.storage.json_codec import decode_frame, decoding, encode_frame, plain
+
+STUDY_FILE = "study.json"
+_FORMAT = "drpo-study"
+_VERSION = 1
+_OUTCOME = [*METRICS, "turnover", "unproven", "failed", "error"]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Study:
+    """``table`` has a row per grid point: the ``varied`` settings, the five metrics of `Run.metrics`, then
+
+    ``turnover`` (the mean after the first rebalance), the counts of ``unproven`` and ``failed`` rebalances,
+    and the ``error`` of a point that never found a portfolio.
+    """
+
+    table: pd.DataFrame
+    varied: tuple[str, ...]
+    frequency: str | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
+    scoring: ScoringSettings = field(default_factory=ScoringSettings)
+    notices: tuple[str, ...] = ()
+    source: str = ""
+
+    def save(self, path: PathLike) -> Path:
+        """Write the study as versioned JSON and return the file; a folder gets a ``study.json``."""
+        file = file_in(path, STUDY_FILE)
+        body = {
+            "source": self.source,
+            "frequency": self.frequency,
+            "varied": list(self.varied),
+            "settings": plain(self.settings),
+            "scoring": asdict(self.scoring),
+            "notices": list(self.notices),
+            "table": encode_frame(self.table),
+        }
+        write_document(file, _FORMAT, _VERSION, body)
+        return file
+
+    def __repr__(self) -> str:
+        units = describe_units(self.frequency, self.scoring.level)
+        return result_text(self._title(), self._shown(), units, self.notices)
+
+    def _repr_html_(self) -> str:
+        units = describe_units(self.frequency, self.scoring.level)
+        return result_html(self._title(), self._shown(), units, self.notices)
+
+    def _title(self) -> str:
+        return f"Study: {counted(len(self.table), 'point')}"
+
+    def _shown(self) -> pd.DataFrame:
+        return self.table.drop(columns="error")
+
+
+def run_study(
+    returns: pd.DataFrame | MarketData,
+    grid: Mapping[str, Sequence[Any]],
+    *,
+    config: Config | Mapping[str, Any] | None = None,
+    folder: PathLike | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    membership: Membership | PathLike | None = None,
+    tune_k: Sequence[int] = TuningSettings.tune_k,
+    tune_gamma: Sequence[float] = TuningSettings.tune_gamma,
+    tune_metric: str = TuningSettings.tune_metric,
+    tune_folds: int = TuningSettings.tune_folds,
+) -> Study:
+    """Walk every combination of ``grid``, such as ``{"k": [3, 5], "model": ["dr", "ro"]}``, forward.
+
+    ``config`` holds the settings that all points share. Finished work is kept in ``folder``, and a later
+    call with the same data and settings resumes from it. The work runs on ``jobs`` local processes, or on
+    the Dask cluster at the address ``scheduler``. The ``tune_`` keywords are those of `TunedAllocator`.
+    """
+    shared = config if isinstance(config, Config) else Config.load(config)
+    tuning = TuningSettings(
+        tune_k=tune_k, tune_gamma=tune_gamma, tune_metric=tune_metric, tune_folds=tune_folds
+    )
+    jobs = WorkerSettings(jobs=jobs).jobs
+    if jobs is not None and scheduler is not None:
+        raise SettingsError(
+            "--jobs is for local cores, and a cluster has its own workers. Give it or --scheduler."
+        )
+    # Workers side by side would otherwise each take every core.
+    single_threaded = jobs != 1 and shared.given.get("threads") is None
+    points = grid_points(grid, shared.replace(threads=1) if single_threaded else shared, tuning)
+    history = prepare_history(returns, shared.schedule.frequency, membership)
+    file = None if folder is None else require_writable_file(Path(folder) / STUDY_FILE)
+    plan = Plan(history, points, Checkpoints(None if file is None else file.parent))
+    with open_workers(jobs, scheduler) as workers:
+        outcomes, reused = plan.carry_out(workers, partial(_outcome, shared.scoring))
+    table = _table(points, [outcomes[key] for key in plan.keys])
+    if table["error"].notna().all():
+        raise DataError(f"No point of the grid has a result. {table['error'].iloc[0]}")
+    varied = tuple(points[0].values)
+    study = Study(
+        table=table,
+        varied=varied,
+        frequency=history.frequency,
+        settings={
+            name: value for name, value in (shared.as_dict() | tuning.as_dict()).items() if name not in varied
+        },
+        scoring=shared.scoring,
+        notices=(*history.notices, *_notices(table, plan.periods, reused)),
+        source=history.source,
+    )
+    if file is not None:
+        study.save(file)
+    return study
+
+
+def _outcome(scoring: ScoringSettings, run: Run | str) -> dict[str, Any]:
+    if isinstance(run, str):
+        return {"error": run}
+    statuses = [rebalance.details.get("status") for rebalance in run.rebalances]
+    turnovers = [rebalance.turnover for rebalance in run.rebalances[1:]]
+    return {
+        **score_returns(run.returns, scoring).iloc[0],
+        "turnover": np.mean(turnovers) if turnovers else np.nan,
+        "unproven": sum(status not in (None, "optimal") for status in statuses),
+        "failed": sum(rebalance.error is not None for rebalance in run.rebalances),
+        "error": None,
+    }
+
+
+def _table(points: list[Point], outcomes: list[dict[str, Any]]) -> pd.DataFrame:
+    places = [
+        {name: "auto" if value is None else value for name, value in point.values.items()} for point in points
+    ]
+    return pd.concat([pd.DataFrame(places), pd.DataFrame(outcomes, columns=_OUTCOME)], axis=1)
+
+
+def _notices(table: pd.DataFrame, periods: pd.Index, reused: int) -> list[str]:
+    notices = []
+    if "window" in table and table["window"].nunique() > 1:
+        notices.append(f"Every point is scored from {row_name(periods[0])}, after the longest window.")
+    if reused:
+        notices.append(f"Reused {counted(reused, 'finished point')} of {len(table):,}.")
+    for column, what in (("unproven", "portfolios not proven optimal"), ("failed", "failed rebalances")):
+        if affected := int((table[column] > 0).sum()):
+            notices.append(f"There are {what} at {counted(affected, 'point')}: see the column {column}.")
+    for error, count in table["error"].value_counts().items():
+        notices.append(f"No result at {counted(count, 'point')}. {error}")
+    return notices
+
+
+def load_study(path: PathLike) -> Study:
+    """Open the last study that finished in a folder, given the folder or its ``study.json``."""
+    file = file_in(path, STUDY_FILE)
+    stored = read_document(file, _FORMAT, _VERSION)
+    with decoding(file):
+        return Study(
+            table=decode_frame(stored["table"])[[*stored["varied"], *_OUTCOME]],
+            varied=tuple(stored["varied"]),
+            frequency=stored["frequency"],
+            settings=dict(stored["settings"]),
+            scoring=ScoringSettings(**stored["scoring"]),
+            notices=tuple(stored["notices"]),
+            source=stored["source"],
+        )
