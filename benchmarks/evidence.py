@@ -9,8 +9,10 @@ import joblib
 import pandas as pd
 
 from benchmarks.evidence_page import Evidence, Market, page
-from drpo_zipline.allocators.baselines import EqualWeightAllocator, MinVarianceAllocator
-from drpo_zipline.allocators.robust import DRAllocator, ROAllocator
+from drpo_zipline.allocators.distributionally_robust import DRAllocator
+from drpo_zipline.allocators.ellipsoidal import ROAllocator
+from drpo_zipline.allocators.equal_weight import EqualWeightAllocator
+from drpo_zipline.allocators.min_variance import MinVarianceAllocator
 from drpo_zipline.data.reader import read_data
 from drpo_zipline.errors import DrpoError
 from drpo_zipline.research.run import Run

@@ -6,8 +6,9 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from benchmarks.tables import target, timed
-from drpo_zipline.allocators.baselines import EqualWeightAllocator
-from drpo_zipline.allocators.robust import DRAllocator, ROAllocator
+from drpo_zipline.allocators.distributionally_robust import DRAllocator
+from drpo_zipline.allocators.ellipsoidal import ROAllocator
+from drpo_zipline.allocators.equal_weight import EqualWeightAllocator
 from drpo_zipline.data.reader import read_data
 from drpo_zipline.research.studies.study import run_study
 from drpo_zipline.research.walk_forward import walk_forward

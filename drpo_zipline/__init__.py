@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING
 
 _NAMES_BY_MODULE = {
     "allocators.allocation": ["Allocation"],
-    "allocators.baselines": ["EqualWeightAllocator", "MinVarianceAllocator"],
+    "allocators.distributionally_robust": ["DRAllocator"],
+    "allocators.ellipsoidal": ["ROAllocator"],
+    "allocators.equal_weight": ["EqualWeightAllocator"],
+    "allocators.min_variance": ["MinVarianceAllocator"],
     "explain.scenarios": ["risk_shares", "stress_scenarios"],
     "allocators.protocol": ["Allocator"],
-    "allocators.robust": ["DRAllocator", "ROAllocator"],
     "explain.saved": ["load_allocation", "save_allocation", "solve_again"],
     "explain.sparsity": ["price_of_sparsity"],
     "explain.trades": ["trade_list"],
@@ -52,11 +54,11 @@ _MODULES = {name: module for module, names in _NAMES_BY_MODULE.items() for name 
 
 if TYPE_CHECKING:
     from drpo_zipline.allocators.allocation import Allocation as Allocation
-    from drpo_zipline.allocators.baselines import EqualWeightAllocator as EqualWeightAllocator
-    from drpo_zipline.allocators.baselines import MinVarianceAllocator as MinVarianceAllocator
+    from drpo_zipline.allocators.distributionally_robust import DRAllocator as DRAllocator
+    from drpo_zipline.allocators.ellipsoidal import ROAllocator as ROAllocator
+    from drpo_zipline.allocators.equal_weight import EqualWeightAllocator as EqualWeightAllocator
+    from drpo_zipline.allocators.min_variance import MinVarianceAllocator as MinVarianceAllocator
     from drpo_zipline.allocators.protocol import Allocator as Allocator
-    from drpo_zipline.allocators.robust import DRAllocator as DRAllocator
-    from drpo_zipline.allocators.robust import ROAllocator as ROAllocator
     from drpo_zipline.data.demo import demo_prices as demo_prices
     from drpo_zipline.data.market import MarketData as MarketData
     from drpo_zipline.data.membership import read_membership as read_membership

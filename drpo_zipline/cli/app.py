@@ -9,11 +9,13 @@ from typing import Any
 
 import click
 
+from drpo_zipline.cli.commands.backtest import backtest
+from drpo_zipline.cli.commands.demo import demo
 from drpo_zipline.cli.commands.ingest import ingest
 from drpo_zipline.cli.commands.report import report
-from drpo_zipline.cli.commands.runs import backtest, demo, walk_forward
 from drpo_zipline.cli.commands.solve import solve
 from drpo_zipline.cli.commands.study import study
+from drpo_zipline.cli.commands.walk_forward import walk_forward
 from drpo_zipline.cli.terminal import INTERRUPTED, say
 from drpo_zipline.errors import DrpoError
 

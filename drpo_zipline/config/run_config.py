@@ -9,9 +9,11 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from drpo_zipline.allocators.baselines import EqualWeightAllocator, MinVarianceAllocator
+from drpo_zipline.allocators.distributionally_robust import DRAllocator
+from drpo_zipline.allocators.ellipsoidal import ROAllocator
+from drpo_zipline.allocators.equal_weight import EqualWeightAllocator
+from drpo_zipline.allocators.min_variance import MinVarianceAllocator
 from drpo_zipline.allocators.optimising import OptimisingAllocator
-from drpo_zipline.allocators.robust import DRAllocator, ROAllocator
 from drpo_zipline.config.mandate_tables import TABLES, checked_tables, mandate_constraints, undotted
 from drpo_zipline.config.toml_file import read_toml
 from drpo_zipline.data.asset_values import read_asset_values

@@ -23,7 +23,8 @@ from drpo_zipline.model.problem import Problem
 from drpo_zipline.model.solution import Solution
 from drpo_zipline.settings import SolverSettings
 from drpo_zipline.solve.api import solve
-from drpo_zipline.storage.files import PathLike, read_document, write_document
+from drpo_zipline.storage.documents import read_document, write_document
+from drpo_zipline.storage.files import PathLike
 
 _FORMAT = "drpo-allocation"
 _VERSION = 1

@@ -6,8 +6,9 @@ from typing import Any, TypeGuard
 
 import pandas as pd
 
+from drpo_zipline.allocators.distributionally_robust import DRAllocator
+from drpo_zipline.allocators.ellipsoidal import ROAllocator
 from drpo_zipline.allocators.input_checks import usable_returns
-from drpo_zipline.allocators.robust import DRAllocator, ROAllocator
 from drpo_zipline.estimation.calibration import Kappas, calibrate_levels
 from drpo_zipline.units import to_percent
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from drpo_zipline.settings import Settings, setting
-from drpo_zipline.settings.groups import MOST_ASSETS
+from drpo_zipline.settings.models import MOST_ASSETS
 from drpo_zipline.settings.values import Choice, Number, Several, Whole
 
 _MOST_CANDIDATES = 50

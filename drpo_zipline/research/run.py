@@ -11,7 +11,8 @@ from drpo_zipline.data.frequency import PERIODS_PER_YEAR
 from drpo_zipline.research.display import describe_units, result_html, result_text
 from drpo_zipline.research.metrics import score_returns
 from drpo_zipline.settings import ScoringSettings
-from drpo_zipline.storage.files import PathLike, file_in, read_document, write_document
+from drpo_zipline.storage.documents import read_document, write_document
+from drpo_zipline.storage.files import PathLike, file_in
 from drpo_zipline.storage.json_codec import (
     decode_date,
     decode_frame,

@@ -8,8 +8,8 @@ import pandas as pd
 from skfolio.optimization import BaseOptimization
 from sklearn.utils.validation import validate_data
 
+from drpo_zipline.allocators.distributionally_robust import DRAllocator
 from drpo_zipline.allocators.protocol import Allocator
-from drpo_zipline.allocators.robust import DRAllocator
 from drpo_zipline.data.eligibility import eligible_returns
 from drpo_zipline.errors import DataError, SettingsError
 from drpo_zipline.messages import listed

@@ -5,7 +5,7 @@ from sklearn.base import clone
 from sklearn.covariance import LedoitWolf
 from sklearn.model_selection import GridSearchCV
 
-from drpo_zipline.allocators.robust import DRAllocator
+from drpo_zipline.allocators.distributionally_robust import DRAllocator
 from drpo_zipline.errors import DataError, SettingsError
 from drpo_zipline.model.constraints import MaxTurnover, MaxWeight
 from drpo_zipline.research.skfolio_adapter import AllocatorEstimator

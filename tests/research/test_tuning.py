@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from drpo_zipline.allocators.baselines import EqualWeightAllocator, MinVarianceAllocator
-from drpo_zipline.allocators.robust import DRAllocator, ROAllocator
+from drpo_zipline.allocators.distributionally_robust import DRAllocator
+from drpo_zipline.allocators.ellipsoidal import ROAllocator
+from drpo_zipline.allocators.equal_weight import EqualWeightAllocator
+from drpo_zipline.allocators.min_variance import MinVarianceAllocator
 from drpo_zipline.errors import DataError, InfeasibleError, SettingsError
 from drpo_zipline.model.constraints import MaxTurnover, MaxWeight
 from drpo_zipline.research.research_settings import TuningSettings

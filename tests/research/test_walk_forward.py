@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from drpo_zipline.allocators.baselines import EqualWeightAllocator
-from drpo_zipline.allocators.robust import DRAllocator, ROAllocator
+from drpo_zipline.allocators.distributionally_robust import DRAllocator
+from drpo_zipline.allocators.ellipsoidal import ROAllocator
+from drpo_zipline.allocators.equal_weight import EqualWeightAllocator
 from drpo_zipline.data.market import MarketData
 from drpo_zipline.data.membership import Membership
 from drpo_zipline.data.reader import read_data

@@ -4,7 +4,7 @@ from typing import Any
 
 from drpo_zipline.cli.flags import FILE, JSON, Option, command, names_in, reading_options, setting_options
 from drpo_zipline.settings import ScoringSettings, TradingSettings
-from drpo_zipline.settings.groups import MODELS
+from drpo_zipline.settings.models import MODELS
 from drpo_zipline.settings.values import Choice
 
 _BY_NAME = "NAME=X,...|FILE"

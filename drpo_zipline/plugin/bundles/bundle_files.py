@@ -19,7 +19,7 @@ from drpo_zipline.plugin.bundles.alignment import SessionBars
 from drpo_zipline.plugin.bundles.asset_tables import write_adjustments, write_assets
 from drpo_zipline.plugin.bundles.scaling import HIGHEST_PRICE, MOST_VOLUME
 from drpo_zipline.progress import Progress, report_progress
-from drpo_zipline.storage.files import read_document, write_document
+from drpo_zipline.storage.documents import read_document, write_document
 from drpo_zipline.storage.json_codec import decoding
 
 MANIFEST = "drpo-bundle.json"

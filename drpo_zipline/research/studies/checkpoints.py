@@ -15,7 +15,7 @@ import pandas as pd
 from drpo_zipline.errors import StorageError
 from drpo_zipline.estimation.calibration import Kappas
 from drpo_zipline.research.run import Run, load_run
-from drpo_zipline.storage.files import read_document, write_document
+from drpo_zipline.storage.documents import read_document, write_document
 from drpo_zipline.storage.json_codec import decoding, plain
 
 # A window's radii by confidence, or the reason why it has none.

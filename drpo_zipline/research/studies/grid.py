@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import islice, product
 from typing import Any
 
-from drpo_zipline.allocators.robust import DRAllocator
+from drpo_zipline.allocators.distributionally_robust import DRAllocator
 from drpo_zipline.config.run_config import ALLOCATORS, SETTINGS, Config
 from drpo_zipline.errors import SettingsError
 from drpo_zipline.messages import shown

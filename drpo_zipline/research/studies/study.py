@@ -24,7 +24,8 @@ from drpo_zipline.research.studies.grid import Point, grid_points
 from drpo_zipline.research.studies.plan import Plan
 from drpo_zipline.research.studies.workers import open_workers
 from drpo_zipline.settings import ScoringSettings
-from drpo_zipline.storage.files import PathLike, file_in, read_document, require_writable_file, write_document
+from drpo_zipline.storage.documents import read_document, write_document
+from drpo_zipline.storage.files import PathLike, file_in, require_writable_file
 from drpo_zipline.storage.json_codec import decode_frame, decoding, encode_frame, plain
 
 STUDY_FILE = "study.json"

@@ -1,32 +1,13 @@
-"""Cuts for the master problem, and the strong ones that come from relaxations."""
+"""The strong cuts that come from relaxations."""
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from drpo_zipline.model.limits import Vector
 from drpo_zipline.solve.kernels.instance import FREE, IN, OUT, Indices, States
+from drpo_zipline.solve.oracles.interface import Cut
 from drpo_zipline.solve.state import Search
-
-
-class Cut(NamedTuple):
-    """``F(x) >= base + bend (sigma - low) (high - sigma) - sum of scores over the legs that x holds``.
-
-    The paper's cut has no bend.
-    """
-
-    base: float
-    scores: Vector
-    bend: float = 0.0
-    low: float = 0.0
-    high: float = 0.0
-
-    def bases(self, edges: Vector) -> Vector:
-        """The least that the terms before the scores can be, for sigma between neighbouring edges."""
-        at_edges = self.base + self.bend * (edges - self.low) * (self.high - edges)
-        return np.minimum(at_edges[:-1], at_edges[1:])
 
 
 def relaxation_cut(search: Search, state: States, interval: tuple[float, float]) -> tuple[Cut, float]:

@@ -4,7 +4,8 @@ from functools import partial
 
 from drpo_zipline.errors import SolverError
 from drpo_zipline.solve.oracles import clarabel_backend, mosek_backend
-from drpo_zipline.solve.oracles.interface import Oracle, closed_form
+from drpo_zipline.solve.oracles.closed_form import closed_form
+from drpo_zipline.solve.oracles.interface import Oracle
 from drpo_zipline.solve.oracles.semidefinite import semidefinite
 
 

@@ -1,12 +1,32 @@
-"""What the cutting-plane method asks of an oracle, and the closed-form one."""
+"""What the cutting-plane method asks of an oracle."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
-from drpo_zipline.solve.cutting_plane.cuts import Cut
+import numpy as np
+
+from drpo_zipline.model.limits import Vector
 from drpo_zipline.solve.kernels.instance import Indices
 from drpo_zipline.solve.kernels.worker import Candidate
 from drpo_zipline.solve.state import Search
+
+
+class Cut(NamedTuple):
+    """``F(x) >= base + bend (sigma - low) (high - sigma) - sum of scores over the legs that x holds``.
+
+    The paper's cut has no bend.
+    """
+
+    base: float
+    scores: Vector
+    bend: float = 0.0
+    low: float = 0.0
+    high: float = 0.0
+
+    def bases(self, edges: Vector) -> Vector:
+        """The least that the terms before the scores can be, for sigma between neighbouring edges."""
+        at_edges = self.base + self.bend * (edges - self.low) * (self.high - edges)
+        return np.minimum(at_edges[:-1], at_edges[1:])
 
 
 class Answer(NamedTuple):
@@ -18,12 +38,3 @@ class Answer(NamedTuple):
 
 
 Oracle = Callable[[Search, Indices], Answer]
-
-
-def closed_form(search: Search, support: Indices) -> Answer:
-    """Solve a support by a few small quadratic programs; see `support`."""
-    worker = search.worker
-    settled = worker.settle(support, search.best, search.accuracy)
-    return Answer(
-        worker.candidate(settled), settled.bound, Cut(settled.base, worker.bench.point.score.copy())
-    )

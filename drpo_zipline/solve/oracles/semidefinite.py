@@ -6,7 +6,6 @@ import numpy as np
 
 from drpo_zipline.errors import SolverError
 from drpo_zipline.model.limits import Vector
-from drpo_zipline.solve.cutting_plane.cuts import Cut
 from drpo_zipline.solve.kernels.instance import Indices
 from drpo_zipline.solve.kernels.mandate import (
     BUDGET,
@@ -20,8 +19,9 @@ from drpo_zipline.solve.kernels.mandate import (
 )
 from drpo_zipline.solve.kernels.perspective_bound import score_legs
 from drpo_zipline.solve.kernels.workspace import new_point
+from drpo_zipline.solve.oracles.closed_form import closed_form
 from drpo_zipline.solve.oracles.conic import Backend
-from drpo_zipline.solve.oracles.interface import Answer, closed_form
+from drpo_zipline.solve.oracles.interface import Answer, Cut
 from drpo_zipline.solve.oracles.reduced_dual import DualSolution, Region, solve_reduced_dual
 from drpo_zipline.solve.state import Search
 

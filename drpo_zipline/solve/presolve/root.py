@@ -8,7 +8,7 @@ from drpo_zipline.model.limits import Vector
 from drpo_zipline.solve.kernels.instance import IN, OUT, Indices
 from drpo_zipline.solve.kernels.perspective_bound import fix_by_score
 from drpo_zipline.solve.kernels.relaxation import Relaxed
-from drpo_zipline.solve.oracles.interface import closed_form
+from drpo_zipline.solve.oracles.closed_form import closed_form
 from drpo_zipline.solve.presolve.first_split import uniform_split
 from drpo_zipline.solve.presolve.heuristics import improve, round_to_support
 from drpo_zipline.solve.state import Search

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from drpo_zipline.allocators.robust import DRAllocator
+from drpo_zipline.allocators.distributionally_robust import DRAllocator
 from drpo_zipline.config.run_config import Config
 from drpo_zipline.data.market import MarketData
 from drpo_zipline.data.membership import Membership

@@ -15,7 +15,7 @@ from drpo_zipline.solve.cutting_plane.integer_cuts import integer_cut
 from drpo_zipline.solve.kernels.instance import FREE, IN, OUT, possible_legs
 from drpo_zipline.solve.oracles import semidefinite
 from drpo_zipline.solve.oracles.choice import choose_oracle
-from drpo_zipline.solve.oracles.interface import closed_form
+from drpo_zipline.solve.oracles.closed_form import closed_form
 from drpo_zipline.solve.oracles.mosek_backend import mosek_unavailable_reason
 from drpo_zipline.solve.presolve.first_split import uniform_split
 from drpo_zipline.solve.presolve.split_admm import Tuner

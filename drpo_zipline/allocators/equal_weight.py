@@ -1,31 +1,16 @@
-"""The plain portfolios that the robust ones have to beat."""
+"""Equal weight: the portfolio that needs no estimate."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar
 
-import numpy as np
 import pandas as pd
 
 from drpo_zipline.allocators.allocation import Allocation
 from drpo_zipline.allocators.input_checks import checked_constraints, checked_moments, usable_returns
-from drpo_zipline.allocators.optimising import Notices, OptimisingAllocator
+from drpo_zipline.allocators.optimising import Notices
 from drpo_zipline.model.constraints import Constraint
-from drpo_zipline.model.problem import Problem
 from drpo_zipline.settings import CardinalitySettings
-
-
-@dataclass(frozen=True, kw_only=True)
-class MinVarianceAllocator(OptimisingAllocator):
-    """Minimise the standard deviation over at most ``k`` assets.
-
-    Takes the keywords of `DRAllocator`, less those of the ambiguity set, the utility and the ridge term.
-    """
-
-    label: ClassVar[str] = "MV"
-
-    def _pose(self, problem: Problem, history: np.ndarray | None) -> tuple[Problem, Notices]:
-        return replace(problem, ignore_mean=True), ()
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,26 @@
+"""RO, the ellipsoidal robust model with which Kobayashi, Takano and Nakata (2023) compare theirs."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from drpo_zipline.allocators.calibrated import CalibratedAllocator
+from drpo_zipline.allocators.optimising import Notices
+from drpo_zipline.model.problem import Problem
+
+
+@dataclass(frozen=True, kw_only=True)
+class ROAllocator(CalibratedAllocator):
+    """Maximise the worst mean in an ellipsoid: minimise ``-mean + sqrt(kappa1) * standard deviation``.
+
+    Takes the keywords of `DRAllocator`, less those of the utility and ridge term; ``kappa2`` has no effect.
+    """
+
+    label: ClassVar[str] = "RO"
+
+    def _pose(self, problem: Problem, history: np.ndarray | None) -> tuple[Problem, Notices]:
+        kappas, notices = self._kappas(history, "kappa1")
+        # With a linear utility the shared model is this one whenever kappa2 >= kappa1.
+        kappa2 = max(kappas["kappa1"], kappas.get("kappa2", 1.0))
+        return replace(problem, kappa1=kappas["kappa1"], kappa2=kappa2), notices

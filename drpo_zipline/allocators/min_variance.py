@@ -1,0 +1,22 @@
+"""Minimum variance: the plain optimised portfolio that the robust ones have to beat."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from drpo_zipline.allocators.optimising import Notices, OptimisingAllocator
+from drpo_zipline.model.problem import Problem
+
+
+@dataclass(frozen=True, kw_only=True)
+class MinVarianceAllocator(OptimisingAllocator):
+    """Minimise the standard deviation over at most ``k`` assets.
+
+    Takes the keywords of `DRAllocator`, less those of the ambiguity set, the utility and the ridge term.
+    """
+
+    label: ClassVar[str] = "MV"
+
+    def _pose(self, problem: Problem, history: np.ndarray | None) -> tuple[Problem, Notices]:
+        return replace(problem, ignore_mean=True), ()

@@ -1,0 +1,76 @@
+"""Which models to use, how many assets they may hold, and DR's objective."""
+
+from dataclasses import dataclass
+
+from drpo_zipline.errors import SettingsError
+from drpo_zipline.settings.base import Settings, setting
+from drpo_zipline.settings.values import Choice, Number, Several, Whole
+
+MODELS = ("dr", "ro", "ew", "min-variance")
+MOST_ASSETS = 1_000_000
+MOST_PIECES = 30
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelSettings(Settings):
+    """Which allocators a command uses."""
+
+    heading = "Model"
+
+    model: tuple[str, ...] = setting(
+        (),
+        Several(Choice(*MODELS), len(MODELS)),
+        "The allocators to use.",
+        unset="dr for one portfolio, all four for a comparison",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class CardinalitySettings(Settings):
+    """How many assets a portfolio may hold."""
+
+    heading = "Model"
+
+    k: int = setting(5, Whole(1, MOST_ASSETS), "Hold at most this many assets.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class PreferenceSettings(Settings):
+    """The objective of the distributionally robust model."""
+
+    heading = "Utility and ridge term (DR)"
+
+    gamma: float | None = setting(
+        None,
+        Number(1e-6, 1e12, infinite=True),
+        "The ridge term is x'x / (2 gamma); inf switches it off.",
+        unset="10 / sqrt(N)",
+    )
+    utility: str = setting(
+        "tangent",
+        Choice("tangent", "published"),
+        "True tangents to the exponential utility, or the intercepts behind the paper's tables.",
+    )
+    alpha: float = setting(10.0, Number(1e-6, 1000), "Risk aversion of the exponential utility.")
+    pieces: int = setting(3, Whole(1, MOST_PIECES), "Linear pieces of the utility.")
+    slopes: tuple[float, ...] | None = setting(
+        None,
+        Several(Number(0, 1e6), MOST_PIECES),
+        "Slopes of your own utility; replaces utility, alpha, pieces.",
+    )
+    intercepts: tuple[float, ...] | None = setting(
+        None, Several(Number(-1e6, 1e6), MOST_PIECES), "Intercepts of your own utility, in percent."
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.slopes is None and self.intercepts is None:
+            return
+        slopes, intercepts = self.slopes or (), self.intercepts or ()
+        if len(slopes) != len(intercepts):
+            raise SettingsError(
+                "Your own utility needs one intercept (--intercepts) for each slope (--slopes); "
+                f"got {len(slopes)} and {len(intercepts)}."
+            )
+        if not any(slopes):
+            raise SettingsError("Your own utility needs at least one positive slope (--slopes).")
