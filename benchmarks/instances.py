@@ -29,7 +29,7 @@ def _moments(folder, name):
     returns = to_percent(data.values.to_numpy())
     is_wide = returns.shape[1] > len(returns)
     moments = estimate_moments(returns, shrinkage="oas" if is_wide else "none", ddof=0 if is_wide else 1)
-    fields = ("mean", "covariance", "factor", "noise")
+    fields = ("mean", "covariance")
     return {"assets": tuple(data.values.columns), **{field: getattr(moments, field) for field in fields}}
 
 

@@ -6,6 +6,10 @@ The names in ``__all__`` are the public interface. Each loads on first use, so t
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from drpo_zipline.former_modules import allow_former_imports
+
+allow_former_imports()
+
 _NAMES_BY_MODULE = {
     "allocators.allocation": ["Allocation"],
     "allocators.distributionally_robust": ["DRAllocator"],

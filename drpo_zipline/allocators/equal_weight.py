@@ -7,14 +7,16 @@ from typing import ClassVar
 import pandas as pd
 
 from drpo_zipline.allocators.allocation import Allocation
-from drpo_zipline.allocators.input_checks import checked_constraints, checked_moments, usable_returns
+from drpo_zipline.allocators.input_checks import checked_constraints, checked_moments, usable_window
 from drpo_zipline.allocators.optimising import Notices
+from drpo_zipline.allocators.protocol import WindowAllocator
+from drpo_zipline.allocators.window import Window
 from drpo_zipline.model.constraints import Constraint
 from drpo_zipline.settings import CardinalitySettings
 
 
 @dataclass(frozen=True, kw_only=True)
-class EqualWeightAllocator:
+class EqualWeightAllocator(WindowAllocator):
     """Hold every eligible asset at the same weight.
 
     ``k`` and ``constraints`` are ignored, with a notice; taking them lets one mandate go to every model.
@@ -30,12 +32,9 @@ class EqualWeightAllocator:
         if self.k is not None:
             object.__setattr__(self, "k", CardinalitySettings(k=self.k).k)
 
-    def allocate(
-        self, returns: pd.DataFrame, *, holdings: pd.Series | None = None, holding_periods: int = 52
-    ) -> Allocation:
-        """Weight the eligible columns of ``returns`` equally, whatever is held now."""
-        window, notices = usable_returns(returns)
-        return self._spread(window.columns, returns.columns, notices)
+    def _allocate(self, window: Window, holdings: pd.Series | None, holding_periods: int) -> Allocation:
+        usable, notices = usable_window(window)
+        return self._spread(usable.returns.columns, window.returns.columns, notices)
 
     def allocate_moments(
         self,

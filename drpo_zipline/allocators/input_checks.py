@@ -1,12 +1,14 @@
 """Checks on what a caller hands to an allocator."""
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from drpo_zipline.allocators.allocation import asset_name
+from drpo_zipline.allocators.window import Window
 from drpo_zipline.data.eligibility import check_returns, eligible_returns
 from drpo_zipline.errors import DataError, SettingsError
 from drpo_zipline.messages import listed
@@ -19,14 +21,21 @@ _MOST_GROSS = 25.0
 _SINGULAR = 1e-12
 
 
-def usable_returns(returns: pd.DataFrame) -> tuple[pd.DataFrame, tuple[str, ...]]:
-    """Check ``returns``, and leave out with a notice the assets that would wrongly look riskless."""
-    window, notices = eligible_returns(check_returns(returns))
-    if window.shape[1] == 0:
+def usable_window(window: Window) -> tuple[Window, tuple[str, ...]]:
+    """Check the returns, and leave out with a notice the assets that would wrongly look riskless."""
+    eligible, notices = eligible_window(replace(window, returns=check_returns(window.returns)))
+    assets = eligible.returns.columns
+    if assets.empty:
         raise DataError(f"No asset is eligible. {' '.join(notices)} Check the data.")
-    if len({asset_name(asset) for asset in window}) < window.shape[1]:
+    if len(set(map(asset_name, assets))) < len(assets):
         raise DataError("Two assets have the same symbol. Give each column a name of its own.")
-    return window, notices
+    return eligible, notices
+
+
+def eligible_window(window: Window) -> tuple[Window, tuple[str, ...]]:
+    """The window without the assets that have gaps or a frozen price, and notices that name those."""
+    returns, notices = eligible_returns(window.returns)
+    return window.of_assets(returns.columns), notices
 
 
 def checked_constraints(constraints: Any) -> tuple[Constraint, ...]:

@@ -1,6 +1,6 @@
 """The steps that DR, RO and minimum variance share: estimate, pose the problem, solve it."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
@@ -16,10 +16,13 @@ from drpo_zipline.allocators.input_checks import (
     checked_moments,
     expected_mean,
     numbers_by_name,
-    usable_returns,
+    usable_window,
 )
 from drpo_zipline.allocators.mandate import fit_mandate
+from drpo_zipline.allocators.protocol import WindowAllocator
+from drpo_zipline.allocators.window import Window
 from drpo_zipline.errors import DataError, SettingsError
+from drpo_zipline.estimation.covariance.forms import DenseCovariance
 from drpo_zipline.model.constraints import Constraint
 from drpo_zipline.model.problem import MAX_ASSETS, Problem
 from drpo_zipline.model.solution import Solution
@@ -30,7 +33,7 @@ Notices = tuple[str, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
-class OptimisingAllocator(SolverSettings, EstimationSettings, CardinalitySettings, ABC):
+class OptimisingAllocator(SolverSettings, EstimationSettings, CardinalitySettings, WindowAllocator):
     """An allocator that minimises something over at most ``k`` assets. A model supplies `_pose`."""
 
     label: ClassVar[str]
@@ -50,39 +53,31 @@ class OptimisingAllocator(SolverSettings, EstimationSettings, CardinalitySetting
     def _pose(self, problem: Problem, history: np.ndarray | None) -> tuple[Problem, Notices]:
         """Give ``problem`` this model's objective. ``history`` is the window in percent, if there is one."""
 
-    def allocate(
-        self, returns: pd.DataFrame, *, holdings: pd.Series | None = None, holding_periods: int = 52
-    ) -> Allocation:
-        """Choose weights from ``returns`` (fractions; a row per period and a column per asset).
-
-        ``holdings`` are the current weights by name. Turnover and trading costs are measured from them,
-        and the search starts from them. Trading costs are spread over ``holding_periods``.
-        """
+    def _allocate(self, window: Window, holdings: pd.Series | None, holding_periods: int) -> Allocation:
         from drpo_zipline.estimation.moments import estimate_moments  # loads numba
 
-        window, eligibility_notices = usable_returns(returns)
-        if window.shape[1] > MAX_ASSETS:
+        usable, eligibility_notices = usable_window(window)
+        returns = usable.returns
+        if returns.shape[1] > MAX_ASSETS:
             raise DataError(
-                f"{window.shape[1]:,} assets are more than the limit of {MAX_ASSETS:,}. Narrow the universe."
+                f"{returns.shape[1]:,} assets are more than the limit of {MAX_ASSETS:,}. Narrow the universe."
             )
-        history = to_percent(window.to_numpy())
+        history = to_percent(returns.to_numpy())
         moments = estimate_moments(
             history, shrinkage=self.shrinkage, ddof=self.ddof, covariance_estimator=self.covariance_estimator
         )
-        mean, mean_notices = self._mean(window, moments.mean)
+        mean, mean_notices = self._mean(returns, moments.mean)
         problem = Problem(
-            assets=tuple(map(asset_name, window.columns)),
+            assets=tuple(map(asset_name, returns.columns)),
             mean=mean,
             covariance=moments.covariance,
-            factor=moments.factor,
-            noise=moments.noise,
             k=self.k,
             holding_periods=holding_periods,
         )
-        allocation = self._solve(problem, history, holdings, window.columns)
+        allocation = self._solve(problem, history, holdings, returns.columns)
         return replace(
             allocation,
-            weights=allocation.weights.reindex(returns.columns, fill_value=0.0),
+            weights=allocation.weights.reindex(window.returns.columns, fill_value=0.0),
             shrinkage=moments.shrinkage,
             notices=(*eligibility_notices, *moments.notices, *mean_notices, *allocation.notices),
         )
@@ -106,17 +101,17 @@ class OptimisingAllocator(SolverSettings, EstimationSettings, CardinalitySetting
         problem = Problem(
             assets=tuple(map(asset_name, mean.index)),
             mean=to_percent(vector),
-            covariance=to_percent(matrix, power=2),
+            covariance=DenseCovariance(to_percent(matrix, power=2)),
             k=self.k,
             holding_periods=holding_periods,
         )
         return replace(self._solve(problem, None, holdings, mean.index), shrinkage="none")
 
-    def _mean(self, window: pd.DataFrame, sample_mean: np.ndarray) -> tuple[np.ndarray, Notices]:
+    def _mean(self, returns: pd.DataFrame, sample_mean: np.ndarray) -> tuple[np.ndarray, Notices]:
         if self.expected_returns is None:
             return sample_mean, ()
-        mean = expected_mean(self.expected_returns, window)
-        if np.median(np.abs(mean)) <= window.std().median():
+        mean = expected_mean(self.expected_returns, returns)
+        if np.median(np.abs(mean)) <= returns.std().median():
             return to_percent(mean), ()
         return to_percent(mean), (
             "expected_returns are larger than a period's standard deviation. "

@@ -1,10 +1,12 @@
 """What the walk-forward, the studies and the zipline plugin need from an allocator."""
 
+from abc import ABC, abstractmethod
 from typing import Protocol, runtime_checkable
 
 import pandas as pd
 
 from drpo_zipline.allocators.allocation import Allocation
+from drpo_zipline.allocators.window import Window
 
 
 @runtime_checkable
@@ -23,3 +25,34 @@ class Allocator(Protocol):
         ``holdings`` are the current weights by name, and may name assets that ``returns`` lacks.
         Trading costs are spread over ``holding_periods``.
         """
+
+
+class WindowAllocator(ABC):
+    """The base of this package's allocators, which can use all of a `Window`."""
+
+    def allocate(
+        self, returns: pd.DataFrame, *, holdings: pd.Series | None = None, holding_periods: int = 52
+    ) -> Allocation:
+        """Choose weights from ``returns`` (fractions; a row per period and a column per asset).
+
+        ``holdings`` are the current weights by name. Turnover and trading costs are measured from them,
+        and the search starts from them. Trading costs are spread over ``holding_periods``.
+        """
+        return self._allocate(Window(returns), holdings, holding_periods)
+
+    @abstractmethod
+    def _allocate(self, window: Window, holdings: pd.Series | None, holding_periods: int) -> Allocation:
+        """Choose weights for the columns of ``window``, which has not been checked yet."""
+
+
+def allocate_window(
+    allocator: Allocator, window: Window, *, holdings: pd.Series | None, holding_periods: int
+) -> Allocation:
+    """Give an allocator as much of ``window`` as it takes.
+
+    A user's own ``allocate`` is always called, also where it overrides ours in a subclass.
+    """
+    is_ours = getattr(allocator.allocate, "__func__", None) is WindowAllocator.allocate
+    if is_ours and isinstance(allocator, WindowAllocator):
+        return allocator._allocate(window, holdings, holding_periods)
+    return allocator.allocate(window.returns, holdings=holdings, holding_periods=holding_periods)

@@ -6,6 +6,11 @@ from typing import Any
 import numpy as np
 
 from drpo_zipline.errors import DataError
+from drpo_zipline.estimation.covariance.forms import (
+    Covariance,
+    DenseCovariance,
+    FactorCovariance,
+)
 from drpo_zipline.estimation.covariance.scikit_learn import check_estimator, fit_covariance
 from drpo_zipline.estimation.covariance.shrinkage import fit_shrinkage
 
@@ -16,18 +21,15 @@ _SINGULAR = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Moments:
-    """A mean (N,) and a positive definite covariance (N, N), in the unit of the returns.
+    """A mean (N,) and a positive definite covariance, in the unit of the returns.
 
-    When N > T and the covariance is shrunk, it equals ``factor @ factor.T + noise * I`` with ``factor``
-    of shape (N, T). Otherwise ``factor`` is None and ``noise`` is 0.
+    When N > T the covariance is shrunk, and has the factor form with a factor for each period.
     """
 
     mean: np.ndarray
-    covariance: np.ndarray
+    covariance: Covariance
     shrinkage: str
     intensity: float
-    factor: np.ndarray | None = None
-    noise: float = 0.0
     notices: tuple[str, ...] = ()
 
 
@@ -47,16 +49,14 @@ def estimate_moments(
         check_estimator(covariance_estimator, shrinkage)
         covariance, name = fit_covariance(covariance_estimator, returns), type(covariance_estimator).__name__
         _require_positive_definite(covariance, name)
-        return Moments(mean, covariance, shrinkage=name, intensity=0.0)
+        return Moments(mean, DenseCovariance(covariance), shrinkage=name, intensity=0.0)
 
     centred = centre(returns)
     fit = fit_shrinkage(centred, shrinkage, ddof)
-    factor = np.ascontiguousarray(centred.T) * np.sqrt(fit.weight / periods)
-    covariance = factor @ factor.T
-    covariance[np.diag_indices(assets)] += fit.noise
-    if assets > periods:
-        return Moments(mean, covariance, fit.rule, fit.intensity, factor, fit.noise, fit.notices)
-    return Moments(mean, covariance, fit.rule, fit.intensity, notices=fit.notices)
+    loadings = centred.T * np.sqrt(fit.weight / periods)
+    shrunk = FactorCovariance(loadings, np.full(assets, fit.noise))
+    form = shrunk if assets > periods else DenseCovariance(shrunk.matrix)
+    return Moments(mean, form, fit.rule, fit.intensity, fit.notices)
 
 
 def as_returns(returns: np.ndarray) -> np.ndarray:

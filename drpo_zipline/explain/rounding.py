@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
+from drpo_zipline.arrays import Vector
 from drpo_zipline.errors import DataError
-from drpo_zipline.model.limits import Vector
 
 _BISECTIONS = 80
 

@@ -7,10 +7,15 @@ from typing import Any, get_args
 
 import numpy as np
 
+from drpo_zipline.arrays import Vector
 from drpo_zipline.errors import StorageError
+from drpo_zipline.estimation.covariance.forms import (
+    Covariance,
+    DenseCovariance,
+    FactorCovariance,
+)
 from drpo_zipline.model import constraints
 from drpo_zipline.model.constraints import Constraint
-from drpo_zipline.model.limits import Vector
 from drpo_zipline.model.problem import MAX_ASSETS, Problem
 from drpo_zipline.model.solution import Solution, Status
 from drpo_zipline.model.utility import Utility
@@ -115,19 +120,22 @@ def problem_record(problem: Problem) -> dict[str, Any]:
         "stranded": float(problem.stranded),
         "holding_periods": int(problem.holding_periods),
         "mean": _listed(problem.mean),
-    } | (
-        {"covariance": _listed(problem.covariance)}
-        if problem.factor is None
-        else {"factor": _listed(problem.factor), "noise": float(problem.noise)}
-    )
+        **_covariance_record(problem.covariance),
+    }
 
 
-def _risk_from_record(record: Record, size: int) -> dict[str, Any]:
+def _covariance_record(covariance: Covariance) -> dict[str, Any]:
+    if isinstance(covariance, FactorCovariance) and np.ptp(covariance.specific) == 0:
+        return {"factor": _listed(covariance.loadings), "noise": float(covariance.specific[0])}
+    return {"covariance": _listed(covariance.matrix)}
+
+
+def _covariance_from_record(record: Record, size: int) -> Covariance:
     if "factor" in record:
         factor, noise = _numbers(record, "factor", size, None), _number(record, "noise")
         if noise <= 0:
             raise StorageError("Its covariance is not positive definite: the noise should be above 0.")
-        return {"covariance": factor @ factor.T + noise * np.eye(size), "factor": factor, "noise": noise}
+        return FactorCovariance(factor, np.full(size, noise))
     covariance = _numbers(record, "covariance", size, size)
     scale = np.sqrt(np.abs(np.diag(covariance)))
     if (np.abs(covariance - covariance.T) > _SYMMETRY_TOLERANCE * np.outer(scale, scale)).any():
@@ -136,7 +144,7 @@ def _risk_from_record(record: Record, size: int) -> dict[str, Any]:
         np.linalg.cholesky(covariance)
     except np.linalg.LinAlgError:
         raise StorageError("Its covariance is not positive definite.") from None
-    return {"covariance": covariance}
+    return DenseCovariance(covariance)
 
 
 def problem_from_record(record: Record) -> Problem:
@@ -160,7 +168,7 @@ def problem_from_record(record: Record) -> Problem:
         holdings=None if record.get("holdings", 0) is None else _numbers(record, "holdings", size),
         stranded=stranded,
         holding_periods=_count(record, "holding_periods"),
-        **_risk_from_record(record, size),
+        covariance=_covariance_from_record(record, size),
     )
 
 

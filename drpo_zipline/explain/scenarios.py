@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from drpo_zipline.allocators.allocation import Allocation
+from drpo_zipline.arrays import Vector
 from drpo_zipline.errors import SettingsError
-from drpo_zipline.model.limits import Vector
 from drpo_zipline.model.problem import Problem
 from drpo_zipline.model.scenarios import worst_case_distribution
 from drpo_zipline.model.solution import Solution

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from drpo_zipline.allocators.allocation import Allocation
+from drpo_zipline.arrays import Vector
 from drpo_zipline.errors import DataError, SettingsError
 from drpo_zipline.explain.rounding import Account, whole_lot_positions
 from drpo_zipline.model.constraint_values import checked_by_name, checked_names, checked_number
-from drpo_zipline.model.limits import Vector
 
 ByAsset: TypeAlias = Mapping[str, float] | pd.Series
 

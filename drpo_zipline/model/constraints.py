@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from drpo_zipline.arrays import Vector
 from drpo_zipline.errors import SettingsError
 from drpo_zipline.messages import listed
 from drpo_zipline.model.constraint_values import (
@@ -16,7 +17,7 @@ from drpo_zipline.model.constraint_values import (
     checked_number,
     checked_per_asset,
 )
-from drpo_zipline.model.limits import Limits, Row, Vector
+from drpo_zipline.model.limits import Limits, Row
 from drpo_zipline.units import to_percent
 
 _MAX_LEVERAGE = 10.0

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Vector = NDArray[np.float64]
+from drpo_zipline.arrays import Vector
 
 FEASIBILITY_TOLERANCE = 1e-7
 # Without a buy-in threshold, "held" needs some size, or no smallest such portfolio exists.

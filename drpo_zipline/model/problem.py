@@ -3,12 +3,19 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from drpo_zipline.arrays import Vector
 from drpo_zipline.errors import DataError, SettingsError
+from drpo_zipline.estimation.covariance.forms import (
+    Covariance,
+    FactorCovariance,
+    as_covariance,
+)
 from drpo_zipline.model.constraints import Constraint
-from drpo_zipline.model.limits import Limits, Vector
+from drpo_zipline.model.limits import Limits
 from drpo_zipline.model.utility import LINEAR_UTILITY, Utility
 
 MAX_ASSETS = 6000
@@ -22,13 +29,13 @@ class Problem:
     ``kappa2 >= kappa1``. With ``ignore_mean`` as well, the objective is the standard deviation.
 
     ``holdings`` are the current weights (None for a first portfolio), and ``stranded`` is the absolute
-    weight held outside ``assets``, which has to be traded away. The caller vouches that
-    ``covariance`` is semidefinite and, where ``factor`` is given, equals ``factor @ factor.T + noise * I``.
+    weight held outside ``assets``, which has to be traded away. A plain matrix given as ``covariance``
+    is checked and takes the dense form.
     """
 
     assets: tuple[str, ...]
     mean: Vector
-    covariance: Vector
+    covariance: Covariance
     k: int
     utility: Utility = LINEAR_UTILITY
     kappa1: float = 1.0
@@ -39,8 +46,6 @@ class Problem:
     holdings: Vector | None = None
     stranded: float = 0.0
     holding_periods: int = 52
-    factor: Vector | None = None
-    noise: float = 0.0
 
     def __post_init__(self) -> None:
         size = len(self.assets)
@@ -48,15 +53,25 @@ class Problem:
             raise DataError(
                 f"There are {size} assets, and the solver takes 1 to {MAX_ASSETS}. Change the universe."
             )
-        for field, shape in (("mean", (size,)), ("covariance", (size, size)), ("holdings", (size,))):
+        object.__setattr__(self, "covariance", as_covariance(self.covariance))
+        if len(self.covariance) != size:
+            raise DataError(f"The covariance must be of all {size} assets and no others. Check the input.")
+        for field in ("mean", "holdings"):
             if (given := getattr(self, field)) is not None:
                 values = np.require(given, dtype=np.float64, requirements=["C", "W"])
-                if values.shape != shape or not np.isfinite(values).all():
-                    raise DataError(f"The {field} must be finite numbers of shape {shape}. Check the input.")
+                if values.shape != (size,) or not np.isfinite(values).all():
+                    raise DataError(f"The {field} must be {size} finite numbers. Check the input.")
                 object.__setattr__(self, field, values)
         in_range = 0 <= self.kappa1 < math.inf and 0 < self.kappa2 < math.inf and self.gamma > 0
         if not (in_range and self.k >= 1 and self.holding_periods >= 1):
             raise SettingsError("Give k >= 1, kappa1 >= 0, kappa2 > 0, gamma > 0 and a holding period >= 1.")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Unpickle. Version 1.0 kept a plain matrix, with its ``factor`` and ``noise`` beside it."""
+        fields = {name: value for name, value in state.items() if name not in ("factor", "noise", "limits")}
+        if (factor := state.get("factor")) is not None:
+            fields["covariance"] = FactorCovariance(factor, np.full(len(factor), state["noise"]))
+        vars(self).update(fields, covariance=as_covariance(fields["covariance"]))
 
     @property
     def objective_mean(self) -> Vector:
@@ -79,7 +94,7 @@ class Problem:
     def deviation(self, weights: Vector) -> float:
         """The standard deviation of a portfolio's return."""
         held = np.flatnonzero(weights)
-        return math.sqrt(max(float(weights[held] @ self.covariance[np.ix_(held, held)] @ weights[held]), 0.0))
+        return math.sqrt(max(float(weights[held] @ self.covariance.among(held) @ weights[held]), 0.0))
 
     def violations(self, weights: Vector) -> list[str]:
         """Name each constraint that ``weights`` breaks."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drpo_zipline.model.limits import Vector
+from drpo_zipline.arrays import Vector
 from drpo_zipline.model.problem import Problem
 from drpo_zipline.model.worst_case import worst_case
 

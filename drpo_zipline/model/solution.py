@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from drpo_zipline.model.limits import Vector
+from drpo_zipline.arrays import Vector
 
 Status = Literal["optimal", "time_limit", "interrupted", "numerical_trouble"]
 

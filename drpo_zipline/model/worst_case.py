@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drpo_zipline.arrays import Vector
 from drpo_zipline.compiling import ZERO, kernel, step
-from drpo_zipline.model.limits import Vector
 from drpo_zipline.model.problem import Problem
 
 

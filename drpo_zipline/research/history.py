@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from drpo_zipline.allocators.window import Window
 from drpo_zipline.data.eligibility import check_returns
 from drpo_zipline.data.frequency import PERIODS_PER_YEAR, infer_frequency
 from drpo_zipline.data.market import MarketData
@@ -38,17 +39,18 @@ class History:
                 "Give more data or a shorter --window."
             )
         rows = range(schedule.window, len(self.returns))
-        first = next((row for row in rows if not self.window(row, 1).columns.empty), None)
+        first = next((row for row in rows if not self.window(row, 1).returns.columns.empty), None)
         if first is None:
             raise DataError("No asset of the data is a member on any date of the test. Check --membership.")
         return range(first, len(self.returns), schedule.every)
 
-    def window(self, end: int, length: int) -> pd.DataFrame:
+    def window(self, end: int, length: int) -> Window:
         """The ``length`` rows before row ``end``, for the assets that were members as they ended."""
-        rows = self.returns.iloc[end - length : end]
+        window = Window(self.returns.iloc[end - length : end])
         if self.membership is None:
-            return rows
-        return rows.loc[:, are_members(self.membership, rows.columns, rows.index[-1])]
+            return window
+        assets = self.returns.columns
+        return window.of_assets(assets[are_members(self.membership, assets, window.date)])
 
     def since(self, row: int) -> "History":
         """The same history without the rows before ``row``."""

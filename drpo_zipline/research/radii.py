@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, TypeGuard
 
-import pandas as pd
-
 from drpo_zipline.allocators.distributionally_robust import DRAllocator
 from drpo_zipline.allocators.ellipsoidal import ROAllocator
-from drpo_zipline.allocators.input_checks import usable_returns
+from drpo_zipline.allocators.input_checks import usable_window
+from drpo_zipline.allocators.window import Window
 from drpo_zipline.estimation.calibration import Kappas, calibrate_levels
 from drpo_zipline.units import to_percent
 
@@ -28,11 +27,14 @@ def bootstrap_settings(allocator: Robust) -> dict[str, Any]:
     return {name: getattr(allocator, name) for name in names}
 
 
-def calibrate_window(allocator: Robust, returns: pd.DataFrame, confidences: Sequence[float]) -> list[Kappas]:
-    """The radii the allocator would find on ``returns`` at each confidence, from one set of resamples."""
-    window, _ = usable_returns(returns)
+def calibrate_window(allocator: Robust, window: Window, confidences: Sequence[float]) -> list[Kappas]:
+    """The radii the allocator would find on ``window`` at each confidence, from one set of resamples."""
+    returns = usable_window(window)[0].returns
     return calibrate_levels(
-        to_percent(window.to_numpy()), confidences, threads=allocator.threads, **bootstrap_settings(allocator)
+        to_percent(returns.to_numpy()),
+        confidences,
+        threads=allocator.threads,
+        **bootstrap_settings(allocator),
     )
 
 

@@ -6,8 +6,9 @@ from collections.abc import Mapping
 import pandas as pd
 
 from drpo_zipline.allocators.allocation import Allocation
-from drpo_zipline.allocators.protocol import Allocator
-from drpo_zipline.data.eligibility import eligible_returns
+from drpo_zipline.allocators.input_checks import eligible_window
+from drpo_zipline.allocators.protocol import Allocator, allocate_window
+from drpo_zipline.allocators.window import Window
 from drpo_zipline.errors import DataError, InfeasibleError, SettingsError, SolverError
 from drpo_zipline.messages import listed, row_name
 from drpo_zipline.research.run import Rebalance
@@ -18,7 +19,7 @@ WINDOW_ERRORS = (DataError, InfeasibleError, SolverError)
 
 def rebalance_once(
     allocator: Allocator,
-    window: pd.DataFrame,
+    window: Window,
     *,
     label: str,
     date: pd.Timestamp | int,
@@ -32,15 +33,15 @@ def rebalance_once(
     a record that keeps them and says why, and ``"raise"`` raises the cause with the model and date.
     """
     current = _held(holdings)
-    eligible, notices = eligible_returns(window)
+    eligible, notices = eligible_window(window)
     try:
-        if eligible.columns.empty:
+        if eligible.returns.columns.empty:
             raise DataError(
                 "No asset has complete, moving prices throughout the window. "
                 "Shorten --window, or check the data and the universe."
             )
-        allocation = allocator.allocate(
-            eligible, holdings=holdings if current else None, holding_periods=holding_periods
+        allocation = allocate_window(
+            allocator, eligible, holdings=holdings if current else None, holding_periods=holding_periods
         )
     except WINDOW_ERRORS as error:
         if on_error == "raise":

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from drpo_zipline.allocators.allocation import Allocation
-from drpo_zipline.allocators.input_checks import usable_returns
+from drpo_zipline.allocators.input_checks import usable_window
 from drpo_zipline.allocators.optimising import OptimisingAllocator
-from drpo_zipline.allocators.protocol import Allocator
+from drpo_zipline.allocators.protocol import Allocator, WindowAllocator, allocate_window
+from drpo_zipline.allocators.window import Window
 from drpo_zipline.errors import DataError, InfeasibleError, SettingsError
 from drpo_zipline.research.metrics import METRICS
 from drpo_zipline.research.radii import calibrate_window, needs_calibration, with_radii
@@ -26,7 +27,7 @@ Choice = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class TunedAllocator(TuningSettings):
+class TunedAllocator(TuningSettings, WindowAllocator):
     """Wrap an allocator so that it chooses k and gamma from the window that it is given, and nothing later.
 
     The window's last third is cut into ``tune_folds`` blocks. Each combination of ``tune_k`` and
@@ -55,25 +56,23 @@ class TunedAllocator(TuningSettings):
         """That of the wrapped allocator."""
         return self.allocator.label
 
-    def allocate(
-        self, returns: pd.DataFrame, *, holdings: pd.Series | None = None, holding_periods: int = 52
-    ) -> Allocation:
+    def _allocate(self, window: Window, holdings: pd.Series | None, holding_periods: int) -> Allocation:
         """Allocate with the best combination; the first notice names it."""
-        window, _ = usable_returns(returns)
-        edges = self._block_edges(len(window))
-        allocator, notices = self._calibrated(window)
+        usable, _ = usable_window(window)
+        edges = self._block_edges(len(usable.returns))
+        allocator, notices = self._calibrated(usable)
         scores, failures = [], []
         for choice in self._choices():
             try:
                 scores.append(
-                    (self._score(replace(allocator, **choice), window, edges, holding_periods), choice)
+                    (self._score(replace(allocator, **choice), usable, edges, holding_periods), choice)
                 )
             except WINDOW_ERRORS as error:
                 failures.append((choice, error))
         for _, choice in sorted(scores, key=lambda scored: scored[0]):
             try:
-                allocation = replace(allocator, **choice).allocate(
-                    returns, holdings=holdings, holding_periods=holding_periods
+                allocation = allocate_window(
+                    replace(allocator, **choice), window, holdings=holdings, holding_periods=holding_periods
                 )
             except InfeasibleError as error:  # the real holdings can put the winner beyond a turnover limit
                 failures.append((choice, error))
@@ -100,24 +99,24 @@ class TunedAllocator(TuningSettings):
             )
         return np.linspace(periods - validated, periods, self.tune_folds + 1).astype(int)
 
-    def _calibrated(self, window: pd.DataFrame) -> tuple[OptimisingAllocator, tuple[str, ...]]:
+    def _calibrated(self, window: Window) -> tuple[OptimisingAllocator, tuple[str, ...]]:
         if not needs_calibration(self.allocator):
             return self.allocator, ()
         (kappas,) = calibrate_window(self.allocator, window, [self.allocator.confidence])
         return with_radii(self.allocator, kappas), kappas.notices
 
     def _score(
-        self, candidate: OptimisingAllocator, window: pd.DataFrame, edges: np.ndarray, holding_periods: int
+        self, candidate: OptimisingAllocator, window: Window, edges: np.ndarray, holding_periods: int
     ) -> float:
         """Lower is better. Validation starts from cash: the real holdings were chosen knowing its rows."""
         holdings, earned = None, []
         for start, end in pairwise(edges):
-            allocation = candidate.allocate(
-                window.iloc[:start], holdings=holdings, holding_periods=holding_periods
+            allocation = allocate_window(
+                candidate, window.first(start), holdings=holdings, holding_periods=holding_periods
             )
             stop_if_interrupted(allocation)
             holdings = allocation.weights
-            earned.append(window.to_numpy()[start:end] @ holdings.to_numpy())
+            earned.append(window.returns.to_numpy()[start:end] @ holdings.to_numpy())
         value = METRICS[self.tune_metric](np.concatenate(earned), ScoringSettings())
         loss = -value if self.tune_metric in _HIGHER_IS_BETTER else value
         return round(loss, _TIE_DECIMALS) if np.isfinite(loss) else np.inf

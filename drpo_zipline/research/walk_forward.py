@@ -85,12 +85,12 @@ def walk_history(history: History, allocators: Mapping[str, Allocator], schedule
             window = history.window(start, schedule.window)
             block = slice(start, start + schedule.every)
             for label, allocator in allocators.items():
-                report_progress(Progress(_TASK, f"{label} {row_name(window.index[-1])}", done, len(starts)))
+                report_progress(Progress(_TASK, f"{label} {row_name(window.date)}", done, len(starts)))
                 rebalance = rebalance_once(
                     allocator,
                     window,
                     label=label,
-                    date=last_date(window),
+                    date=window.date,
                     holdings=holdings.get(label),
                     holding_periods=schedule.every,
                     on_error=schedule.on_error,
@@ -114,12 +114,6 @@ def walk_history(history: History, allocators: Mapping[str, Allocator], schedule
         notices=(*ruin_notices(returns), *notices, *rebalance_notices(rebalances)),
         source=history.source,
     )
-
-
-def last_date(window: pd.DataFrame) -> pd.Timestamp | int:
-    """The date of a decision made on ``window``: that of its last row."""
-    date = window.index[-1]
-    return date if isinstance(date, pd.Timestamp) else int(date)
 
 
 def _apply_weights(weights: pd.Series, history: History, block: slice) -> tuple[np.ndarray, tuple[str, ...]]:

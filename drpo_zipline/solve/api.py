@@ -9,9 +9,9 @@ from typing import NamedTuple
 import joblib
 import numpy as np
 
+from drpo_zipline.arrays import Vector
 from drpo_zipline.blas import single_threaded_blas
 from drpo_zipline.errors import SolverError
-from drpo_zipline.model.limits import Vector
 from drpo_zipline.model.problem import Problem
 from drpo_zipline.model.solution import Solution, Status
 from drpo_zipline.model.worst_case import objective, worst_case

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from drpo_zipline.arrays import Vector
 from drpo_zipline.errors import SolverError
-from drpo_zipline.model.limits import Vector
 from drpo_zipline.model.problem import Problem
 from drpo_zipline.model.worst_case import objective
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from drpo_zipline.model.limits import Vector
+from drpo_zipline.arrays import Vector
 from drpo_zipline.model.problem import Problem
 from drpo_zipline.model.worst_case import worst_case
 from drpo_zipline.solve.control import Control
@@ -25,7 +25,7 @@ class Search:
         self.instance = build_instance(problem, legs)
         mandate = build_mandate(problem, legs)
         self.mandate = None if is_plain(mandate) else mandate
-        self.split = Split(legs.matrix(problem.covariance), np.zeros(len(legs.asset)), 0.0)
+        self.split = Split(legs.matrix(problem.covariance.matrix.copy()), np.zeros(len(legs.asset)), 0.0)
         self.covariance = self.split.remainder
         self.state = np.where(problem.limits.required[legs.asset], IN, FREE).astype(np.int8)
         self.worker = self.new_worker()

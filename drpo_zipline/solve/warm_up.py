@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 
 from drpo_zipline.compiling import announcing_compilation
+from drpo_zipline.estimation.covariance.forms import DenseCovariance
 from drpo_zipline.model.constraints import MaxWeight
 from drpo_zipline.model.problem import Problem
 from drpo_zipline.solve.control import Control
@@ -18,7 +19,13 @@ from drpo_zipline.solve.state import Search
 def warm_up(*, has_mandate: bool, needs_tree: bool) -> None:
     """Call each kernel that a solve of this kind will use, on a tiny problem."""
     constraints = (MaxWeight(0.9),) if has_mandate else ()
-    problem = Problem(assets=("a", "b"), mean=np.zeros(2), covariance=np.eye(2), k=2, constraints=constraints)
+    problem = Problem(
+        assets=("a", "b"),
+        mean=np.zeros(2),
+        covariance=DenseCovariance(np.eye(2)),
+        k=2,
+        constraints=constraints,
+    )
     with announcing_compilation():
         search = Search(problem, possible_legs(problem), 1e-5, Control(np.inf))
         worker, support = search.worker, np.arange(2)

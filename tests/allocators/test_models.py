@@ -148,7 +148,7 @@ def test_the_bootstrap_supplies_only_the_missing_radii_and_is_shared():
 
 def test_a_covariance_estimator_is_fitted_on_fractions():
     allocation = MinVarianceAllocator(covariance_estimator=LedoitWolf()).allocate(RETURNS)
-    assert allocation.problem.covariance == pytest.approx(1e4 * LedoitWolf().fit(RETURNS).covariance_)
+    assert allocation.problem.covariance.matrix == pytest.approx(1e4 * LedoitWolf().fit(RETURNS).covariance_)
     assert allocation.summary()["shrinkage"] == "LedoitWolf"
 
 

@@ -69,9 +69,6 @@ def test_json_fields(drpo, monkeypatch):
         mentioned = re.findall(r"`(\w+)`", section(title) + section("Fields of solve"))
         fields = fields_in(output)
         assert {field.rpartition(".")[2] for field in fields} <= set(mentioned)
-        __import__("tests.release.surface").release.surface.FILE.write_text(
-            __import__("json").dumps(PINNED, indent=1) + "\n"
-        )
         assert sorted(fields) == PINNED["json"][title], "Pin a new field in public_surface.json; remove none"
 
 

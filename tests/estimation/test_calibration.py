@@ -103,7 +103,7 @@ def test_the_calibrated_set_covers_the_true_moments(periods, assets, freedom):
             estimate_moments(returns),
             kappas(returns, seed=trial, resamples=400, threads=1),
         )
-        estimate, error = moments.covariance, moments.mean  # the true mean is zero
+        estimate, error = moments.covariance.matrix, moments.mean  # the true mean is zero
         slack = kappa2 * estimate - truth - np.outer(error, error)
         covered += error @ np.linalg.solve(estimate, error) <= kappa1 and np.linalg.eigvalsh(slack)[0] >= 0
     assert covered / trials >= 0.8 - 2 * np.sqrt(0.8 * 0.2 / trials)

@@ -3,6 +3,9 @@ import pytest
 from sklearn.covariance import ledoit_wolf, oas
 
 from drpo_zipline.errors import DataError, SettingsError
+from drpo_zipline.estimation.covariance.forms import (
+    DenseCovariance,
+)
 from drpo_zipline.estimation.moments import MAX_ESTIMATED_ASSETS, estimate_moments
 from tests.estimation.reference import covariance_of, market
 
@@ -28,7 +31,8 @@ def test_intensity_equals_scikit_learns(shrinkage, function):
 def test_auto_leaves_a_long_window_alone_however_unequal_the_volatilities(ddof):
     returns = market(40, 20) * np.geomspace(1, 1e4, 20)
     moments = estimate_moments(returns, ddof=ddof)
-    assert (moments.shrinkage, moments.intensity, moments.factor, moments.notices) == ("none", 0, None, ())
+    assert (moments.shrinkage, moments.intensity, moments.notices) == ("none", 0, ())
+    assert isinstance(moments.covariance, DenseCovariance)
     np.testing.assert_allclose(moments.covariance, np.cov(returns, rowvar=False, ddof=ddof))
 
 
@@ -50,10 +54,11 @@ def test_a_redundant_asset_is_shrunk_by_auto_and_refused_without_shrinkage(colum
 
 
 def test_a_wide_covariance_comes_with_its_factor_form():
-    moments = estimate_moments(market(20, 50), ddof=1)
-    assert moments.factor.shape == (50, 20)
+    returns = market(20, 50)
+    moments = estimate_moments(returns, ddof=1)
+    assert moments.covariance.loadings.shape == (50, 20)
     np.testing.assert_allclose(
-        moments.factor @ moments.factor.T + moments.noise * np.eye(50), moments.covariance
+        moments.covariance.matrix, covariance_of(returns, moments.shrinkage, 1), atol=1e-12
     )
 
 

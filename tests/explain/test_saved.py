@@ -8,6 +8,9 @@ import pandas as pd
 import pytest
 
 from drpo_zipline.errors import SettingsError, StorageError
+from drpo_zipline.estimation.covariance.forms import (
+    FactorCovariance,
+)
 from drpo_zipline.explain import saved
 from drpo_zipline.explain.saved import load_allocation, save_allocation, solve_again
 from drpo_zipline.model import constraints as limit
@@ -39,8 +42,8 @@ def mandated_allocation():
 
 def wide_allocation():
     factor = np.random.default_rng(0).normal(size=(4, 2))
-    problem = random_problem(0, size=4, gamma=math.inf, factor=factor, noise=0.3)
-    problem = replace(problem, covariance=factor @ factor.T + 0.3 * np.eye(4))
+    problem = random_problem(0, size=4, gamma=math.inf)
+    problem = replace(problem, covariance=FactorCovariance(factor, np.full(4, 0.3)))
     problem = replace(problem, assets=("NA", "0005", 'Nestlé "N"\n📈', "\x1b[31m<b>\x00"))
     return allocation_of(problem, [1, 0, 0, 0], lower_bound=-math.inf, oracle=None)
 
@@ -66,7 +69,12 @@ def test_round_trip_is_exact(make, tmp_path):
     original = make()
     save_allocation(original, tmp_path / "saved.json")
     loaded = load_allocation(tmp_path / "saved.json")
-    np.testing.assert_equal(asdict(loaded.problem), asdict(original.problem))
+    assert type(loaded.problem.covariance) is type(original.problem.covariance)
+    stored, given = (
+        asdict(problem) | {"covariance": problem.covariance.matrix}
+        for problem in (loaded.problem, original.problem)
+    )
+    np.testing.assert_equal(stored, given)
     np.testing.assert_equal(asdict(loaded.solution), asdict(original.solution))
     pd.testing.assert_series_equal(loaded.weights, original.weights)
     assert loaded.problem.constraints == original.problem.constraints

@@ -83,7 +83,7 @@ def support_value(problem, held, signs=None):
     for coefficients, low, high in _ranges(problem, held, signs):
         nonnegative += [] if low is None else [coefficients[held] @ x - low * one]
         nonnegative += [] if high is None else [high * one - coefficients[held] @ x]
-    values, vectors = np.linalg.eigh(problem.covariance[np.ix_(held, held)])
+    values, vectors = np.linalg.eigh(problem.covariance.matrix[np.ix_(held, held)])
     rows = [x.sum(axis=0) - one, *nonnegative, sigma, *((vectors * np.sqrt(values.clip(0))).T @ x)]
     cones = [
         clarabel.ZeroConeT(1),

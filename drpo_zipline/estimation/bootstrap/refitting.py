@@ -25,7 +25,7 @@ def refitted_statistics(
     ``full`` is the estimator's fit on all of ``returns``. Drawn rows keep their order in time.
     """
     identity = np.eye(len(full.mean))
-    whitener = scipy.linalg.solve_triangular(np.linalg.cholesky(full.covariance), identity, lower=True)
+    whitener = scipy.linalg.solve_triangular(np.linalg.cholesky(full.covariance.matrix), identity, lower=True)
 
     def work(part: slice) -> tuple[float, float]:
         (counts,) = resample_counts(key, np.array([part.start]), len(returns))

@@ -7,6 +7,7 @@ from zipline import TradingAlgorithm
 from zipline.protocol import BarData
 
 from drpo_zipline.allocators.protocol import Allocator
+from drpo_zipline.allocators.window import Window
 from drpo_zipline.errors import DataError, SettingsError
 from drpo_zipline.messages import listed, row_name
 from drpo_zipline.plugin.calendars import period_ends
@@ -98,7 +99,7 @@ class Routine:
             window = window.iloc[:, :0]
         rebalance = rebalance_once(
             self.allocator,
-            window,
+            Window(window),
             label=self.journal.label,
             date=ends[-1],
             holdings=self.trader.holdings(),

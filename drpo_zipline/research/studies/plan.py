@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from drpo_zipline.allocators.window import Window
 from drpo_zipline.progress import Progress, report_progress
 from drpo_zipline.research.history import History
 from drpo_zipline.research.radii import Robust, bootstrap_settings, needs_calibration
@@ -15,7 +16,6 @@ from drpo_zipline.research.studies.checkpoints import Calibration, Checkpoints, 
 from drpo_zipline.research.studies.grid import Point
 from drpo_zipline.research.studies.tasks import RadiiByDate, calibration_task, point_task
 from drpo_zipline.research.studies.workers import Deliver, Tasks, Workers
-from drpo_zipline.research.walk_forward import last_date
 
 
 class Plan:
@@ -66,12 +66,12 @@ class Plan:
     def _history_for(self, window: int) -> History:
         return self._history.since(self._first_row - window)
 
-    def _cut_windows(self, length: int, every: int) -> list[tuple[str, pd.DataFrame]]:
+    def _cut_windows(self, length: int, every: int) -> list[tuple[str, Window]]:
         ends = range(self._first_row, len(self._history.returns), every)
         windows = (self._history.window(end, length) for end in ends)
-        return [(table_digest(window), window) for window in windows]
+        return [(table_digest(window.returns), window) for window in windows]
 
-    def _calibrations_of(self, point: Point, allocator: Robust) -> dict[str, pd.DataFrame]:
+    def _calibrations_of(self, point: Point, allocator: Robust) -> dict[str, Window]:
         schedule, settings = point.config.schedule, bootstrap_settings(allocator)
         windows = self._windows(schedule.window, schedule.every)
         return {digest({"window": content, **settings}): window for content, window in windows}
@@ -82,7 +82,7 @@ class Plan:
         robust = {key: allocator for key, allocator in allocators.items() if needs_calibration(allocator)}
         needs = {key: self._calibrations_of(points[key], allocator) for key, allocator in robust.items()}
         known: dict[str, Calibration] = {}
-        missing: dict[str, tuple[Robust, pd.DataFrame, set[float]]] = {}
+        missing: dict[str, tuple[Robust, Window, set[float]]] = {}
         for key, allocator in robust.items():
             for name, window in needs[key].items():
                 if name not in known:
@@ -100,7 +100,7 @@ class Plan:
         }
         _run_stage("Calibrating the windows", workers, tasks, keep)
         return {
-            key: {last_date(window): known[name][allocator.confidence] for name, window in needs[key].items()}
+            key: {window.date: known[name][allocator.confidence] for name, window in needs[key].items()}
             for key, allocator in robust.items()
         }
 

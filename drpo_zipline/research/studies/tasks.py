@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from drpo_zipline.allocators.allocation import Allocation
-from drpo_zipline.allocators.protocol import Allocator
-from drpo_zipline.data.eligibility import eligible_returns
+from drpo_zipline.allocators.input_checks import eligible_window
+from drpo_zipline.allocators.protocol import Allocator, WindowAllocator, allocate_window
+from drpo_zipline.allocators.window import Window
 from drpo_zipline.errors import DataError
 from drpo_zipline.estimation.calibration import Kappas
 from drpo_zipline.research.history import History
@@ -17,15 +18,15 @@ from drpo_zipline.research.run import Run
 from drpo_zipline.research.studies.checkpoints import Calibration
 from drpo_zipline.research.studies.grid import Point
 from drpo_zipline.research.tuning import tuned
-from drpo_zipline.research.walk_forward import last_date, walk_history
+from drpo_zipline.research.walk_forward import walk_history
 
 RadiiByDate = Mapping[pd.Timestamp | int, Kappas | str]
 
 
-def calibration_task(allocator: Robust, window: pd.DataFrame, confidences: Sequence[float]) -> Calibration:
+def calibration_task(allocator: Robust, window: Window, confidences: Sequence[float]) -> Calibration:
     """Calibrate one window at every confidence that the grid needs."""
     try:
-        found = calibrate_window(allocator, eligible_returns(window)[0], confidences)
+        found = calibrate_window(allocator, eligible_window(window)[0], confidences)
     except DataError as error:
         return dict.fromkeys(confidences, str(error))
     return dict(zip(confidences, found, strict=True))
@@ -49,7 +50,7 @@ def point_task(history: History, point: Point, radii: RadiiByDate) -> Run | str:
 
 
 @dataclass(frozen=True)
-class _Precalibrated:
+class _Precalibrated(WindowAllocator):
     """An allocator that looks its radii up by the last date of the window."""
 
     allocator: Robust
@@ -60,12 +61,10 @@ class _Precalibrated:
     def label(self) -> str:
         return self.allocator.label
 
-    def allocate(
-        self, returns: pd.DataFrame, *, holdings: pd.Series | None = None, holding_periods: int = 52
-    ) -> Allocation:
-        kappas = self.radii[last_date(returns)]
+    def _allocate(self, window: Window, holdings: pd.Series | None, holding_periods: int) -> Allocation:
+        kappas = self.radii[window.date]
         if isinstance(kappas, str):
             raise DataError(kappas)
         allocator = tuned(with_radii(self.allocator, kappas), self.tuning)
-        allocation = allocator.allocate(returns, holdings=holdings, holding_periods=holding_periods)
+        allocation = allocate_window(allocator, window, holdings=holdings, holding_periods=holding_periods)
         return replace(allocation, notices=(*kappas.notices, *allocation.notices))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from drpo_zipline.solve.kernels.instance import Indices
+from drpo_zipline.arrays import Indices
 from drpo_zipline.solve.kernels.nodes import RECORD, Nodes, new_nodes
 
 _MEMORY = 600 * 2**20

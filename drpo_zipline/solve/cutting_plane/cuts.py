@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from drpo_zipline.solve.kernels.instance import FREE, IN, OUT, Indices, States
+from drpo_zipline.arrays import Indices
+from drpo_zipline.solve.kernels.instance import FREE, IN, OUT, States
 from drpo_zipline.solve.oracles.interface import Cut
 from drpo_zipline.solve.state import Search
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drpo_zipline.model.limits import Vector
-from drpo_zipline.solve.kernels.instance import FREE, IN, Indices, States
+from drpo_zipline.arrays import Indices, Vector
+from drpo_zipline.solve.kernels.instance import FREE, IN, States
 
 _RESOLUTION = 2**20
 

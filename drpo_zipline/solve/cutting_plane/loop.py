@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from drpo_zipline.model.limits import Vector
+from drpo_zipline.arrays import Vector
 from drpo_zipline.solve.cutting_plane.cuts import cuts_towards, relaxation_cut
 from drpo_zipline.solve.cutting_plane.master import Master
 from drpo_zipline.solve.oracles.interface import Oracle

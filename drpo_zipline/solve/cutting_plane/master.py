@@ -3,10 +3,10 @@
 import numpy as np
 from ortools.sat.python import cp_model
 
+from drpo_zipline.arrays import Indices, Vector
 from drpo_zipline.errors import SolverError
-from drpo_zipline.model.limits import Vector
 from drpo_zipline.solve.cutting_plane.integer_cuts import integer_cut
-from drpo_zipline.solve.kernels.instance import FREE, IN, OUT, Indices
+from drpo_zipline.solve.kernels.instance import FREE, IN, OUT
 from drpo_zipline.solve.oracles.interface import Cut
 from drpo_zipline.solve.state import Search
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drpo_zipline.arrays import Vector
 from drpo_zipline.compiling import ZERO, kernel, step
-from drpo_zipline.model.limits import Vector
 from drpo_zipline.model.worst_case import Plane, height, worst_mix
 from drpo_zipline.solve.kernels.game import MAX_ROUNDS, Game, new_game, play
 from drpo_zipline.solve.kernels.instance import Instance, Split

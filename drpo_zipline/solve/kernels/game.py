@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drpo_zipline.arrays import Indices, Vector
 from drpo_zipline.compiling import step
-from drpo_zipline.model.limits import Vector
-from drpo_zipline.solve.kernels.instance import Indices
 
 MAX_ROUNDS = 40
 

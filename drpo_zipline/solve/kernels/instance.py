@@ -9,11 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from drpo_zipline.model.limits import Vector
+from drpo_zipline.arrays import Indices, Vector
 from drpo_zipline.model.problem import Problem
 from drpo_zipline.model.worst_case import Ambiguity, ambiguity_of
 
-Indices = NDArray[np.int64]
 States = NDArray[np.int8]
 
 # What a node of the search has decided about a leg.
@@ -71,7 +70,7 @@ def possible_legs(problem: Problem) -> Legs:
 def build_instance(problem: Problem, legs: Legs) -> Instance:
     """Restate a problem's objective over ``legs``."""
     ambiguity, limits = ambiguity_of(problem), problem.limits
-    deviations = np.sqrt(np.diag(problem.covariance).clip(0))
+    deviations = np.sqrt(problem.covariance.variances.clip(0))
     losses = np.abs(ambiguity.slopes).max() * (
         np.abs(problem.objective_mean) + problem.kappa2**0.5 * deviations
     )

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drpo_zipline.arrays import Indices, Vector
 from drpo_zipline.compiling import step
-from drpo_zipline.model.limits import Vector
 from drpo_zipline.model.problem import Problem
-from drpo_zipline.solve.kernels.instance import Indices, Legs
+from drpo_zipline.solve.kernels.instance import Legs
 
 # A leg has three quantities: its weight y, whether it is held z, and the part of the current holding
 # that it keeps, min(y, kink * z). Trading |y - kink| is y + kink - 2 * kept, so every limit is linear.

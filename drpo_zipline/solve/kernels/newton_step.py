@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drpo_zipline.arrays import Indices, Vector
 from drpo_zipline.compiling import step
-from drpo_zipline.model.limits import Vector
-from drpo_zipline.solve.kernels.instance import Indices
 from drpo_zipline.solve.kernels.mandate import BUDGET, HELD, KEPT, WEIGHT, Mandate
 
 SIDES = 5

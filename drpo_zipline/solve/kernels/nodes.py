@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from drpo_zipline.arrays import Vector
 from drpo_zipline.compiling import kernel, step
-from drpo_zipline.model.limits import Vector
 from drpo_zipline.model.worst_case import Plane
 from drpo_zipline.solve.kernels.instance import FREE, IN, OUT, States
 from drpo_zipline.solve.kernels.workspace import Point

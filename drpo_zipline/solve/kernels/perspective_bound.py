@@ -9,8 +9,8 @@ split's remainder R and diagonal d, ``e = w d + ridge``, and the tangent to x'Rx
 
 from typing import NamedTuple
 
+from drpo_zipline.arrays import Vector
 from drpo_zipline.compiling import kernel, step
-from drpo_zipline.model.limits import Vector
 from drpo_zipline.model.worst_case import Plane
 from drpo_zipline.solve.kernels.instance import FREE, IN, OUT, Instance, Split, States
 from drpo_zipline.solve.kernels.mandate import HELD, KEPT, WEIGHT, Mandate

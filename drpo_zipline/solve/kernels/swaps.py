@@ -2,9 +2,10 @@
 
 import math
 
+from drpo_zipline.arrays import Indices
 from drpo_zipline.compiling import kernel, step
 from drpo_zipline.solve.kernels.fixed_support import Bench
-from drpo_zipline.solve.kernels.instance import IN, OUT, Indices, Instance, States
+from drpo_zipline.solve.kernels.instance import IN, OUT, Instance, States
 from drpo_zipline.solve.kernels.mandate import Mandate
 from drpo_zipline.solve.kernels.perspective_bound import Certificate, Surrogate, open_slots
 from drpo_zipline.solve.kernels.relaxation import Minimiser, Scratch

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
+from drpo_zipline.arrays import Vector
 from drpo_zipline.compiling import kernel, step
-from drpo_zipline.model.limits import Vector
 from drpo_zipline.model.worst_case import Plane
 from drpo_zipline.solve.kernels.fixed_support import Bench, Settled, settle
 from drpo_zipline.solve.kernels.instance import FREE, IN, OUT, Instance, Split, States

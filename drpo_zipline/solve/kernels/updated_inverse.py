@@ -4,8 +4,8 @@ Rounding errors build up here, but they only slow the active-set method: it corr
 gradients, and the bound never relies on it.
 """
 
+from drpo_zipline.arrays import Vector
 from drpo_zipline.compiling import step
-from drpo_zipline.model.limits import Vector
 from drpo_zipline.solve.kernels.workspace import Inverse
 
 SIZE, UPDATES = 0, 1

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drpo_zipline.arrays import Indices, Vector
 from drpo_zipline.compiling import routine
-from drpo_zipline.model.limits import Vector
 from drpo_zipline.model.worst_case import Plane
 from drpo_zipline.solve.kernels.active_set import solve_active_set
 from drpo_zipline.solve.kernels.fixed_support import Settled, new_bench, settle
-from drpo_zipline.solve.kernels.instance import IN, OUT, Indices, Instance, Split, States
+from drpo_zipline.solve.kernels.instance import IN, OUT, Instance, Split, States
 from drpo_zipline.solve.kernels.interior_point import solve_interior_point
 from drpo_zipline.solve.kernels.mandate import Mandate
 from drpo_zipline.solve.kernels.newton_step import new_barrier

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from drpo_zipline.model.limits import Vector
-from drpo_zipline.solve.kernels.instance import FREE, Indices, States
+from drpo_zipline.arrays import Indices, Vector
+from drpo_zipline.solve.kernels.instance import FREE, States
 
 Flag = NDArray[np.uint8]
 

@@ -1,6 +1,6 @@
 """The oracle that needs no semidefinite program."""
 
-from drpo_zipline.solve.kernels.instance import Indices
+from drpo_zipline.arrays import Indices
 from drpo_zipline.solve.oracles.interface import Answer, Cut
 from drpo_zipline.solve.state import Search
 

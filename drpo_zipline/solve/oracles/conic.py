@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from drpo_zipline.model.limits import Vector
+from drpo_zipline.arrays import Vector
 
 Indices = NDArray[np.intp]
 ConeKind = Literal["zero", "nonnegative", "quadratic", "semidefinite"]

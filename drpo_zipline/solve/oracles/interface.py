@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drpo_zipline.model.limits import Vector
-from drpo_zipline.solve.kernels.instance import Indices
+from drpo_zipline.arrays import Indices, Vector
 from drpo_zipline.solve.kernels.worker import Candidate
 from drpo_zipline.solve.state import Search
 

@@ -20,8 +20,8 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import linprog
 
+from drpo_zipline.arrays import Vector
 from drpo_zipline.errors import SolverError
-from drpo_zipline.model.limits import Vector
 from drpo_zipline.model.problem import Problem
 from drpo_zipline.solve.oracles.conic import Backend, ConicProgram, Indices, ProgramBuilder, never_stop
 
@@ -127,7 +127,7 @@ def _add_ridge(builder: ProgramBuilder, weight_rows: Indices, gamma: float) -> N
 def describe_reduced_dual(problem: Problem, support: Indices, region: Region) -> ReducedDual:
     """The program as a minimisation, so with its objective negated. Its size does not depend on N."""
     try:
-        root = cholesky(problem.covariance[np.ix_(support, support)], lower=True)
+        root = cholesky(problem.covariance.among(support), lower=True)
     except np.linalg.LinAlgError:
         raise SolverError("The covariance is singular on a support. Use shrinkage (--shrinkage).") from None
     size, slopes = len(support), np.array(problem.utility.slopes)
@@ -181,7 +181,7 @@ def complete(problem: Problem, support: Indices, dual: ReducedDual, values: Vect
     probabilities, shifts = _repaired(values[dual.probabilities], values[dual.shifts], _mean_radius(problem))
     loadings = math.sqrt(problem.kappa2) * solve_triangular(dual.root, shifts, trans="T", lower=True)
     centre = np.outer(problem.objective_mean, probabilities)
-    return probabilities, centre + problem.covariance[support].T @ loadings
+    return probabilities, centre + problem.covariance.matrix[support].T @ loadings
 
 
 def _is_empty(region: Region, size: int) -> bool:

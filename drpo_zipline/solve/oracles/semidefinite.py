@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
+from drpo_zipline.arrays import Indices, Vector
 from drpo_zipline.errors import SolverError
-from drpo_zipline.model.limits import Vector
-from drpo_zipline.solve.kernels.instance import Indices
 from drpo_zipline.solve.kernels.mandate import (
     BUDGET,
     CARDINALITY,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from drpo_zipline.model.limits import Vector
-from drpo_zipline.solve.kernels.instance import FREE, IN, OUT, Indices, States
+from drpo_zipline.arrays import Indices, Vector
+from drpo_zipline.solve.kernels.instance import FREE, IN, OUT, States
 from drpo_zipline.solve.kernels.worker import Candidate, Worker
 from drpo_zipline.solve.state import Search
 

@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import eigh
 
-from drpo_zipline.model.limits import Vector
-from drpo_zipline.solve.kernels.instance import Indices
+from drpo_zipline.arrays import Indices, Vector
 
 Matrix = NDArray[np.float32]
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from drpo_zipline.model.limits import Vector
-from drpo_zipline.solve.kernels.instance import IN, OUT, Indices
+from drpo_zipline.arrays import Indices, Vector
+from drpo_zipline.solve.kernels.instance import IN, OUT
 from drpo_zipline.solve.kernels.perspective_bound import fix_by_score
 from drpo_zipline.solve.kernels.relaxation import Relaxed
 from drpo_zipline.solve.oracles.closed_form import closed_form

@@ -13,6 +13,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from drpo_zipline.estimation.covariance.forms import (
+    FactorCovariance,
+)
 from drpo_zipline.solve.kernels.instance import Split
 from drpo_zipline.solve.presolve.negative_part import Matrix, NegativePart
 from drpo_zipline.solve.state import Search
@@ -48,10 +51,11 @@ class Tuner:
         self._negative_part = NegativePart(uncapped, self._scaled_factor(), important)
 
     def _scaled_factor(self) -> NDArray[np.float64] | None:
-        if (factor := self._search.problem.factor) is None:
+        covariance = self._search.problem.covariance
+        if not isinstance(covariance, FactorCovariance):
             return None
         columns = np.column_stack(
-            [factor[self._legs.asset], np.full(len(self._deviations), self._shift**0.5)]
+            [covariance.loadings[self._legs.asset], np.full(len(self._deviations), self._shift**0.5)]
         )
         return columns * (self._legs.sign / self._deviations)[:, None]
 

@@ -26,7 +26,7 @@ def solve_full_sdp(problem, support, region=None):
 
     Without a region the weights are non-negative. An empty region gives ``(inf, None)``.
     """
-    size, mean, covariance = len(problem.assets), problem.objective_mean, problem.covariance
+    size, mean, covariance = len(problem.assets), problem.objective_mean, problem.covariance.matrix
     variables = cp.Variable(len(support) if region is None else len(region.cost))
     weights = variables[: len(support)]
     portfolio = np.eye(size)[:, support] @ weights

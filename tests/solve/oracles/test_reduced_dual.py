@@ -90,7 +90,7 @@ def test_completion_is_feasible_for_the_unreduced_dual(problem, backend):
     dual = describe_reduced_dual(problem, SUPPORT, long_only(4))
     values = backend(dual.program).variables
     etas, betas = complete(problem, SUPPORT, dual, values)
-    mean, covariance, total = problem.objective_mean, problem.covariance, betas.sum(axis=1)
+    mean, covariance, total = problem.objective_mean, problem.covariance.matrix, betas.sum(axis=1)
     assert etas.min() > 0
     assert etas.sum() == pytest.approx(1, abs=1e-14)
 

@@ -6,6 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from drpo_zipline.estimation.covariance.forms import (
+    FactorCovariance,
+)
 from drpo_zipline.estimation.moments import estimate_moments
 from drpo_zipline.model.problem import Problem
 from drpo_zipline.settings import SolverSettings
@@ -23,14 +26,14 @@ def wide():
     random = np.random.default_rng(0)
     returns = (random.normal(size=(60, 1)) * 0.7 + random.normal(size=(60, 200))) * random.uniform(1, 3, 200)
     moments = estimate_moments(returns, shrinkage="oas")
-    fields = {name: getattr(moments, name) for name in ("mean", "covariance", "factor", "noise")}
-    assert moments.factor is not None
+    fields = {name: getattr(moments, name) for name in ("mean", "covariance")}
+    assert isinstance(moments.covariance, FactorCovariance)
     return Problem(assets=tuple(map(str, range(200))), k=4, gamma=1.0, **fields)
 
 
 @pytest.mark.parametrize("has_factor", [True, False])
 def test_tracked_eigenvectors_lift_the_bound_and_keep_it_true(wide, has_factor, monkeypatch):
-    dense = replace(wide, factor=None, noise=0.0)
+    dense = replace(wide, covariance=wide.covariance.matrix)
     optimum = solve(dense, SolverSettings())
     assert optimum.status == "optimal"
     monkeypatch.setattr(negative_part, "_FEWEST_FOR_TRACKING", 150)
