@@ -1,7 +1,8 @@
 """What the walk-forward, the studies and the zipline plugin need from an allocator."""
 
+import inspect
 from abc import ABC, abstractmethod
-from typing import Protocol, runtime_checkable
+from typing import Protocol, TypeGuard, runtime_checkable
 
 import pandas as pd
 
@@ -40,9 +41,19 @@ class WindowAllocator(ABC):
         """
         return self._allocate(Window(returns), holdings, holding_periods)
 
+    @property
+    def _uses_daily(self) -> bool:
+        """Whether `_allocate` reads ``window.daily``."""
+        return False
+
     @abstractmethod
     def _allocate(self, window: Window, holdings: pd.Series | None, holding_periods: int) -> Allocation:
         """Choose weights for the columns of ``window``, which has not been checked yet."""
+
+
+def uses_daily(allocator: Allocator) -> bool:
+    """Whether it is worth reading daily returns for this allocator's windows."""
+    return allocator._uses_daily if _is_ours(allocator) else _takes_daily_returns(allocator)
 
 
 def allocate_window(
@@ -52,7 +63,16 @@ def allocate_window(
 
     A user's own ``allocate`` is always called, also where it overrides ours in a subclass.
     """
-    is_ours = getattr(allocator.allocate, "__func__", None) is WindowAllocator.allocate
-    if is_ours and isinstance(allocator, WindowAllocator):
+    if _is_ours(allocator):
         return allocator._allocate(window, holdings, holding_periods)
-    return allocator.allocate(window.returns, holdings=holdings, holding_periods=holding_periods)
+    days = {"daily_returns": window.daily} if _takes_daily_returns(allocator) else {}
+    return allocator.allocate(window.returns, holdings=holdings, holding_periods=holding_periods, **days)
+
+
+def _is_ours(allocator: Allocator) -> TypeGuard[WindowAllocator]:
+    inherited = getattr(allocator.allocate, "__func__", None) is WindowAllocator.allocate
+    return inherited and isinstance(allocator, WindowAllocator)
+
+
+def _takes_daily_returns(allocator: Allocator) -> bool:
+    return "daily_returns" in inspect.signature(allocator.allocate).parameters
