@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from drpo_zipline.allocators.window import Window
+from drpo_zipline.allocators.window import Window, daily_returns_of
 from drpo_zipline.data.eligibility import check_returns
 from drpo_zipline.data.frequency import PERIODS_PER_YEAR, infer_frequency
 from drpo_zipline.data.market import MarketData
@@ -20,7 +20,8 @@ class History:
     """Per-period returns (fractions, NaN where missing), with what is known about their origin.
 
     ``earned`` is what a holder gets. It also has the moves that ``returns`` loses beside missing data: the
-    jump with which a halt ends, and the days before a delisting in mid-period.
+    jump with which a halt ends, and the days before a delisting in mid-period. ``daily`` has the daily
+    returns behind the periods, if an allocator uses them.
     """
 
     returns: pd.DataFrame
@@ -29,6 +30,7 @@ class History:
     membership: Membership | None
     source: str
     notices: tuple[str, ...]
+    daily: pd.DataFrame | None = None
 
     def block_starts(self, schedule: ScheduleSettings) -> range:
         """The first row of each out-of-sample block, from when there are members. The last may be short."""
@@ -46,7 +48,7 @@ class History:
 
     def window(self, end: int, length: int) -> Window:
         """The ``length`` rows before row ``end``, for the assets that were members as they ended."""
-        window = Window(self.returns.iloc[end - length : end])
+        window = Window(self.returns.iloc[end - length : end]).with_days(self.daily)
         if self.membership is None:
             return window
         assets = self.returns.columns
@@ -58,9 +60,16 @@ class History:
 
 
 def prepare_history(
-    data: pd.DataFrame | MarketData, frequency: str | None, membership: Membership | PathLike | None
+    data: pd.DataFrame | MarketData,
+    frequency: str | None,
+    membership: Membership | PathLike | None,
+    *,
+    daily: bool = False,
 ) -> History:
-    """Check ``data`` and bring it to ``frequency``; None means weekly, or the data's own if coarser."""
+    """Check ``data`` and bring it to ``frequency``; None means weekly, or the data's own if coarser.
+
+    ``daily`` keeps the daily returns too.
+    """
     market = data if isinstance(data, MarketData) else _as_market(data)
     if frequency is None and market.frequency is not None:
         frequency = min("weekly", market.frequency, key=PERIODS_PER_YEAR.__getitem__)
@@ -71,7 +80,8 @@ def prepare_history(
         notices = (*notices, *check_members(membership, market.values.columns))
     carried = market.values.ffill() if market.kind == "prices" else market.values.fillna(0.0)
     earned = replace(market, values=carried).returns(frequency).fillna(0.0)
-    return History(market.returns(frequency), earned, frequency, membership, market.source, notices)
+    days = daily_returns_of(market) if daily else None
+    return History(market.returns(frequency), earned, frequency, membership, market.source, notices, days)
 
 
 def _as_market(frame: pd.DataFrame) -> MarketData:

@@ -10,6 +10,8 @@ import click
 import pandas as pd
 
 from drpo_zipline.allocators.allocation import Allocation
+from drpo_zipline.allocators.protocol import allocate_window, uses_daily
+from drpo_zipline.allocators.window import Window, daily_returns_of
 from drpo_zipline.cli.flags import names_in
 from drpo_zipline.cli.live import showing_progress
 from drpo_zipline.cli.loading import (
@@ -81,9 +83,10 @@ def _fresh_task(flags: Flags, config: Config) -> _Task:
         if needs_rows := [flag(name) for name in _NEED_ROWS if flags[name] is not None]:
             raise SettingsError(f"{data.source} has no rows of returns for {needs_rows[0]}. Leave it out.")
         return _Task(partial(allocator.allocate_moments, data.mean, data.covariance, **position), account)
-    window, notices = _complete(_window(data, config), config, drop=flags["drop_incomplete"])
-    allocate = allocator_of(config, config.model).allocate
-    return _Task(partial(allocate, window, **position), account, (*data.notices, *notices))
+    returns, notices = _complete(_window(data, config), config, drop=flags["drop_incomplete"])
+    model = allocator_of(config, config.model)
+    window = Window(returns).with_days(daily_returns_of(data) if uses_daily(model) else None)
+    return _Task(partial(allocate_window, model, window, **position), account, (*data.notices, *notices))
 
 
 def _require_room_for_cash(holdings: pd.Series, most_turnover: float) -> None:
