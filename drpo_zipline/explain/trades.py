@@ -1,7 +1,8 @@
-"""A list of orders, in whole shares or lots, that moves an account to a target portfolio."""
+"""A list of orders, in whole lots, that moves an account to a target portfolio."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,7 +10,9 @@ import pandas as pd
 
 from drpo_zipline.allocators.allocation import Allocation
 from drpo_zipline.arrays import Vector
+from drpo_zipline.data.market import MarketData
 from drpo_zipline.errors import DataError, SettingsError
+from drpo_zipline.explain.closes import last_traded_closes
 from drpo_zipline.explain.rounding import Account, whole_lot_positions
 from drpo_zipline.model.constraint_values import checked_by_name, checked_names, checked_number
 
@@ -22,6 +25,7 @@ _MOST_GROSS_WEIGHT = 25.0
 _BUDGET_TOLERANCE = 1e-6
 # Above this a double no longer counts in ones.
 _MOST_SHARES = 2.0**53
+_LEAST_LOT = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,12 +93,14 @@ def _positive_values(values: ByAsset, assets: Sequence[str], what: str) -> Vecto
     return np.array(list(by_name.values()))
 
 
-def _lot_sizes(lots: int | ByAsset, assets: Sequence[str]) -> Vector:
+def _lot_sizes(lots: float | ByAsset, assets: Sequence[str]) -> Vector:
     by_asset = lots if isinstance(lots, Mapping | pd.Series) else dict.fromkeys(assets, lots)
     sizes = _positive_values(by_asset, assets, "lot size")
     for asset, size in zip(assets, sizes, strict=True):
-        if not size.is_integer():
-            raise SettingsError(f"The lot size of {asset} is {size:g}. Give a whole number of shares.")
+        if size < _LEAST_LOT:
+            raise SettingsError(
+                f"The lot size of {asset} is {size:g}. Give at least {_LEAST_LOT:g} of a share."
+            )
     return sizes
 
 
@@ -114,8 +120,18 @@ def _target_weights(target: Allocation | ByAsset, cost_rate: float) -> dict[str,
     return weights
 
 
+def _orders(account: Account, positions: Vector) -> tuple[Vector, Vector]:
+    """The trades and the positions as decimals: 1,010 lots of 0.0001 are 0.101, not 0.10100000000000001."""
+    trades, after = positions - account.shares, positions.copy()
+    for asset in np.flatnonzero(positions):
+        lot, before = (Decimal(str(float(values[asset]))) for values in (account.lots, account.shares))
+        trade = round(trades[asset] / account.lots[asset]) * lot
+        trades[asset], after[asset] = float(trade), float(before + trade)
+    return trades, after
+
+
 def _table(account: Account, assets: Sequence[str], targets: Vector, positions: Vector) -> pd.DataFrame:
-    trades = positions - account.shares
+    trades, positions = _orders(account, positions)
     weights = positions * account.prices / account.value_after(positions)
     columns = {
         "price": account.prices,
@@ -150,19 +166,24 @@ def _notices(target: Allocation | ByAsset, table: pd.DataFrame) -> tuple[str, ..
 
 def trade_list(
     target: Allocation | ByAsset,
-    prices: ByAsset,
+    prices: ByAsset | MarketData,
     *,
     cash: float,
     shares: ByAsset | None = None,
-    lots: int | ByAsset = 1,
+    lots: float | ByAsset = 1,
     cost_rate: float = 0.0,
 ) -> TradeList:
     """The orders that bring ``cash`` and the ``shares`` now held close to ``target``, without borrowing.
 
-    ``target`` is an allocation, or weights that sum to 1 or less. ``lots`` is one lot size, or one for each
-    asset. Every trade is a whole number of lots or closes a position; holdings outside the target are closed.
+    ``target`` is an allocation, or weights that sum to 1 or less. ``prices`` are by name, or what `read_data`
+    gave, whose last closes are taken as traded, not as adjusted. ``lots`` is one lot size, or one for each
+    asset, and may be a fraction of a share.
+    Every trade is a whole number of lots or closes a position; holdings outside the target are closed.
     Each trade costs ``cost_rate`` of its value, and the proceeds of short sales count as cash.
     """
+    price_notices: tuple[str, ...] = ()
+    if isinstance(prices, MarketData):
+        prices, price_notices = last_traded_closes(prices)
     cost_rate = checked_number(cost_rate, "The cost rate", 0, _MOST_COST_RATE)
     weights = _target_weights(target, cost_rate)
     held = _by_name({} if shares is None else shares, "The number of shares", _MOST)
@@ -179,4 +200,5 @@ def trade_list(
     if np.abs(positions).max() >= _MOST_SHARES or account.cash_after(positions) < 0:
         raise DataError("No list of whole lots fits this account. Check the cash, prices and lot sizes.")
     table = _table(account, assets, targets, positions)
-    return TradeList(table, account.cash, account.cash_after(positions), _notices(target, table))
+    notices = (*price_notices, *_notices(target, table))
+    return TradeList(table, account.cash, account.cash_after(positions), notices)

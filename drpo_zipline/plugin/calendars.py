@@ -1,22 +1,48 @@
-"""Exchange calendars that reach back to a fixed date, and the calendar that a table's dates follow."""
+"""Exchange calendars that reach back to a fixed date, the calendar that a table's dates follow, and the days
+on which one asset's own market is closed."""
 
 from difflib import get_close_matches
 
+import numpy as np
 import pandas as pd
 from exchange_calendars import ExchangeCalendar
 from exchange_calendars.calendar_utils import global_calendar_dispatcher as dispatcher
+from exchange_calendars.weekday_calendar import WeekdayCalendar
 from zipline.utils.calendar_utils import get_calendar
 
-from drpo_zipline.data.frequency import period_labels
+from drpo_zipline.data.frequency import LONGEST_HOLIDAY, period_labels
 from drpo_zipline.errors import DataError, SettingsError
 from drpo_zipline.messages import shown
 
 EARLIEST = pd.Timestamp("1990-01-01")  # zipline's own limit for New York
+_FIRST_WEEK = EARLIEST + pd.Timedelta(weeks=1)
 
 _CANDIDATES = ("XNYS", "XLON", "24/5", "24/7", "XTKS", "XETR", "XPAR", "XSWX", "XTSE", "XHKG", "XASX")
+_SUNDAY_CANDIDATES = ("XTAE", "XSAU", "SUN-THU", "SUN-FRI", "24/7")
+_FRIDAY, _SATURDAY, _SUNDAY = 4, 5, 6
+_RARE = 0.02  # of the dates: so few on one weekday are special sessions or mistakes
+_PATTERN_SESSIONS = 365  # over which two assets' trading days are compared
 # Shares of the dates that disagree. Two exchanges' holidays differ on 1% to 8% of days.
 _CERTAIN = 0.0025
 _PLAUSIBLE = 0.05
+
+
+class _SundayToThursday(WeekdayCalendar):
+    """Like 24/5, for the markets of the Middle East that have no calendar of their own."""
+
+    name = "SUN-THU"
+    weekmask = "1111001"
+
+
+class _SundayToFriday(WeekdayCalendar):
+    """For such a market beside one that trades from Monday to Friday."""
+
+    name = "SUN-FRI"
+    weekmask = "1111101"
+
+
+for _calendar in (_SundayToThursday, _SundayToFriday):
+    dispatcher.register_calendar_type(_calendar.name, _calendar, force=True)
 
 
 def calendar_name(name: str) -> str:
@@ -60,20 +86,34 @@ def open_calendar(name: str) -> ExchangeCalendar:
 def detect_calendar(dates: pd.Index) -> ExchangeCalendar:
     """Find the calendar that ``dates`` follow, if they follow one far more closely than any other."""
     disagreement = {}
-    for name in _CANDIDATES:
+    every_row = _weekday_calendar(dates)
+    for name in _SUNDAY_CANDIDATES if every_row.startswith("SUN") else _CANDIDATES:
         calendar = open_calendar(name)
+        if name in _SUNDAY_CANDIDATES and max(dates[0], _FIRST_WEEK) < calendar.first_session:
+            continue  # a plain week keeps the rows from before this exchange's calendar begins
         disagreement[name] = _disagreement(dates, calendar)
         if disagreement[name] <= _CERTAIN:
             return calendar
     best, second = sorted(disagreement, key=disagreement.__getitem__)[:2]
     if disagreement[best] <= min(_PLAUSIBLE, 0.6 * disagreement[second]):
         return open_calendar(best)
-    every_row = "24/7" if (pd.DatetimeIndex(dates).dayofweek > 4).any() else "24/5"
+    if len(dates[dates >= EARLIEST].difference(open_calendar(every_row).sessions)):
+        every_row = "24/7"
     raise DataError(
         f"The dates follow no calendar beyond doubt: {disagreement[best]:.1%} disagree with the closest "
         f"tried, {best}, and {disagreement[second]:.1%} with {second}. Give --calendar the exchange's code "
         f"in exchange_calendars, or use --calendar {every_row}, which keeps every row."
     )
+
+
+def _weekday_calendar(dates: pd.Index) -> str:
+    """The calendar without holidays that has the usual weekdays of ``dates``."""
+    usual = np.bincount(pd.DatetimeIndex(dates).dayofweek, minlength=7) > _RARE * len(dates)
+    if usual[_SATURDAY]:
+        return "24/7"
+    if usual[_SUNDAY]:
+        return "SUN-FRI" if usual[_FRIDAY] else "SUN-THU"
+    return "24/5"
 
 
 def _disagreement(dates: pd.Index, calendar: ExchangeCalendar) -> float:
@@ -88,3 +128,33 @@ def period_ends(calendar: ExchangeCalendar, sessions: pd.Index, frequency: str) 
     """Those of ``sessions`` that end a day, ISO week or month, judged by the calendar and not by the data."""
     periods = period_labels(calendar.sessions, frequency)
     return calendar.sessions[~periods.duplicated(keep="last")].intersection(sessions)
+
+
+def market_closed(traded: np.ndarray, sessions: pd.DatetimeIndex, row: int, asset: int) -> bool:
+    """Whether an asset's own market was closed on a session, as far as that session and earlier ones show.
+
+    ``traded`` has a row for each session and a column for each asset. The market was closed if the asset has
+    been still for no longer than a holiday, and so are all its peers: the assets that traded on every day
+    that it did, and on no other day of the week. If a peer trades, the asset is halted.
+    """
+    if traded[row, asset]:
+        return False
+    past = slice(max(row - _PATTERN_SESSIONS, 0), row)
+    own = traded[past, asset]
+    if not own.any() or sessions[row] - sessions[past][own][-1] > LONGEST_HOLIDAY:
+        return False
+    trading_today = traded[past][:, traded[row]]
+    weekdays = sessions[past].dayofweek.to_numpy()
+    other_weekdays = ~np.isin(weekdays, weekdays[own])
+    is_peer = trading_today[own].all(axis=0) & ~trading_today[other_weekdays].any(axis=0)
+    return not is_peer.any()
+
+
+def last_listed_rows(traded: np.ndarray, sessions: pd.DatetimeIndex) -> np.ndarray:
+    """Each asset's last row with a trade; or the last of all, if its market has been closed since."""
+    final = len(sessions) - 1
+    rows = final - traded[::-1].argmax(axis=0)
+    for asset in np.flatnonzero(rows < final).tolist():
+        if all(market_closed(traded, sessions, row, asset) for row in range(rows[asset] + 1, final + 1)):
+            rows[asset] = final
+    return rows

@@ -6,10 +6,15 @@ import empyrical
 import numpy as np
 import pandas as pd
 
+from drpo_zipline.arrays import Vector
 from drpo_zipline.data.frequency import periods_per_year
+from drpo_zipline.research.elapsed import YEAR, period_shares
 from drpo_zipline.research.run import Rebalance, Run
+from drpo_zipline.settings.rates import DatedRates
 
 _UNDATED_WINDOW = 52
+_YEARS_TO_COUNT_DAYS = 0.25
+_USUAL_YEAR_WITHIN = 0.1  # holidays move a market's days a year by less, and a sixth weekday by more
 
 
 def is_dated(run: Run) -> bool:
@@ -30,10 +35,7 @@ def _finest_returns(run: Run) -> pd.DataFrame:
 
 def span(run: Run) -> tuple[Any, Any]:
     """The date or row at which the money was put in, before the first return, and that of the last."""
-    dates = _finest_returns(run).index
-    step = dates[1] - dates[0] if len(dates) > 1 else pd.Timedelta(days=1) if is_dated(run) else 1
-    first = min((rebalance.date for rebalance in run.rebalances), default=dates[0])
-    return first if first < dates[0] else dates[0] - step, dates[-1]
+    return run.start, _finest_returns(run).index[-1]
 
 
 def growth(run: Run) -> pd.DataFrame:
@@ -50,7 +52,17 @@ def drawdowns(run: Run) -> pd.DataFrame:
 
 def year_length(run: Run) -> int:
     """The periods in a year of a run that has a frequency."""
-    return periods_per_year(str(run.frequency), run.returns.index)
+    usual = periods_per_year(str(run.frequency), run.returns.index)
+    if run.frequency != "daily" or not is_dated(run):
+        return usual
+    first, last = span(run)
+    years = (last - first) / YEAR
+    counted = len(run.returns) / years
+    return (
+        round(counted)
+        if years >= _YEARS_TO_COUNT_DAYS and abs(counted / usual - 1) > _USUAL_YEAR_WITHIN
+        else usual
+    )
 
 
 def volatility_window(run: Run) -> int:
@@ -65,14 +77,38 @@ def rolling_volatility(run: Run) -> pd.DataFrame:
 
 
 def yearly_figures(run: Run) -> pd.DataFrame:
-    """Compound return and volatility (fractions) and Sharpe ratio per year, from the run's frequency."""
-    periods = year_length(run)
-    years = run.returns.count() / periods
+    """Compound return and volatility (fractions) and Sharpe ratio per year, of a run with a frequency.
+
+    The return is spread over the time that elapsed. In the others, a part period counts as that part.
+    """
+    year = year_length(run)
+    shares = period_shares(run.returns.index, run.start, str(run.frequency))
+    periods = run.returns.notna().mul(shares, axis="index")
+    first, last = span(run)
+    whole_run = (last - first) / YEAR if is_dated(run) else len(shares) / year
+    years = whole_run * periods.sum() / shares.sum()
     final = (1 + run.returns).prod()
+    _, deviation = _mean_and_deviation(run.returns, periods)
+    excess = run.returns.sub(run.risk_free_returns() * _constant_rate_shares(run, shares), axis="index")
+    excess_mean, excess_deviation = _mean_and_deviation(excess, periods)
     return pd.DataFrame(
         {
             "return": final.where(final > 0) ** (1 / years) - 1,
-            "volatility": run.returns.std() * np.sqrt(periods),
-            "sharpe": run.metrics()["sharpe"] * np.sqrt(periods),
+            "volatility": deviation * np.sqrt(year),
+            "sharpe": (excess_mean / excess_deviation).where(run.metrics()["sharpe"].notna()) * np.sqrt(year),
         }
     )
+
+
+def _constant_rate_shares(run: Run, shares: Vector) -> Vector | float:
+    """A rate per period is earned in part in a part period. Dated rates accrue by the day already."""
+    return 1.0 if isinstance(run.scoring.risk_free, DatedRates) else shares
+
+
+def _mean_and_deviation(returns: pd.DataFrame, periods: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """Per whole period, for returns whose mean and variance grow with the ``periods`` that each covers."""
+    total = periods.sum()
+    mean = returns.sum() / total
+    squares = ((returns - periods * mean) ** 2).sum()
+    degrees_of_freedom = total - (periods**2).sum() / total
+    return mean, (squares / degrees_of_freedom.where(returns.count() > 1)) ** 0.5

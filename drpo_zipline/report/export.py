@@ -53,6 +53,10 @@ def export_run(result: Result, path: PathLike) -> Path:
     }
     if run.daily_returns is not None:
         sheets["daily returns"] = run.daily_returns.rename_axis(index="date")
+    if (risk_free := run.risk_free_returns()).any():
+        sheets["risk-free returns"] = pd.DataFrame({"risk_free": risk_free}, index=sheets["returns"].index)
+    if run.financing:
+        sheets["financing"] = pd.concat(run.financing, names=["model", "date"])
     if trades := {model: frame for model, frame in run.transactions.items() if len(frame)}:
         sheets["transactions"] = pd.concat(trades, names=["model", "date"])
     _write_workbook({**sheets, "notes": _notes(run)}, path)

@@ -15,6 +15,7 @@ from drpo_zipline.research.run import Rebalance, Run
 ROUTINE = ("optimal", "done")
 _MOST_ROWS = 250
 _MOST_NAMES = 25
+_FINANCING = {"interest": "Interest earned", "borrow_fee": "Borrowing fees"}
 
 
 def totals_table(run: Run) -> Grid:
@@ -27,7 +28,8 @@ def totals_table(run: Run) -> Grid:
         columns["Std"] = yearly["volatility"], ".2%"
         columns["Sharpe"] = yearly["sharpe"], "z.2f"
         year = counted(curves.year_length(run), period_name(run.frequency))
-        caption = f"Return (compounded), Std and Sharpe are per year of {year}."
+        elapsed = " over the time elapsed" if curves.is_dated(run) else ""
+        caption = f"Return (compounded{elapsed}), Std and Sharpe are per year of {year}."
     columns["Drawdown"] = curves.drawdowns(run).min(), "z.1%"
     return Grid(
         title="In all and per year" if run.frequency else "In all",
@@ -49,16 +51,27 @@ def trading_table(run: Run) -> Grid:
             number(pd.Series([len(item.weights) for item in own]).mean(), ",.1f"),
             number(pd.Series([item.turnover for item in own[1:]], dtype=float).mean(), ".1%"),
             number(sum(item.cost for item in own), "z.3%"),
+            *(number(share, "z.3%") for share in _financing_shares(run, model)),
         ]
         for model, own in curves.rebalances_by_model(run).items()
     ]
     free = " A walk-forward charges no costs." if run.kind == "walk-forward" else ""
+    financing = list(_FINANCING.values()) if run.financing else []
+    summed = "Costs, interest and fees" if financing else "Costs"
     return Grid(
         title="Trading",
-        headers=["Model", "Rebalances", "Mean assets", "Mean turnover", "Total costs"],
+        headers=["Model", "Rebalances", "Mean assets", "Mean turnover", "Total costs", *financing],
         rows=rows,
-        caption=f"Turnover leaves out the first purchase. Costs are summed shares of the value.{free}",
+        caption=f"Turnover leaves out the first purchase. {summed} are summed shares of the value.{free}",
     )
+
+
+def _financing_shares(run: Run, model: str) -> list[float]:
+    """The interest and the borrowing fees, each day's as a share of that day's value."""
+    if not run.financing:
+        return []
+    values = run.positions[model].sum(axis="columns").to_numpy()
+    return [(run.financing[model][column] / values).sum() for column in _FINANCING]
 
 
 def status_of(rebalance: Rebalance) -> str:

@@ -17,6 +17,7 @@ import pyfolio
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
+from drpo_zipline.arrays import Vector
 from drpo_zipline.data.frequency import PERIODS_PER_YEAR, periods_per_year
 from drpo_zipline.errors import DataError, SettingsError
 from drpo_zipline.messages import listed, shown
@@ -24,6 +25,7 @@ from drpo_zipline.report.fonts import drawable, font_families
 from drpo_zipline.report.pages import render_page
 from drpo_zipline.report.reportable import Result, as_run, leading_model
 from drpo_zipline.report.wording import cell, period_name
+from drpo_zipline.research.elapsed import period_shares
 from drpo_zipline.research.run import Run
 from drpo_zipline.storage.files import PathLike, replacing
 
@@ -113,12 +115,17 @@ def _daily_returns(run: Run, model: str) -> tuple[pd.Series, list[str]]:
         f"and ratios per year are close. Ignore the charts of single days and the mean, minimum and maximum "
         f"of stress events. {', '.join(_ABOUT_SINGLE_DAYS)} are left out."
     )
-    return _spread_over_days(returns, PERIODS_PER_YEAR[run.frequency]), [notice]
+    shares = period_shares(run.returns.index, run.start, run.frequency)[run.returns[model].notna()]
+    return _spread_over_days(returns, PERIODS_PER_YEAR[run.frequency], shares), [notice]
 
 
-def _spread_over_days(returns: pd.Series, per_year: int) -> pd.Series:
-    """Insert rows of zero before each return, so that a year of returns takes exactly 252 rows."""
-    rows = np.diff(np.round(np.arange(len(returns) + 1) * PERIODS_PER_YEAR["daily"] / per_year))
+def _spread_over_days(returns: pd.Series, per_year: int, shares: Vector | float = 1.0) -> pd.Series:
+    """Insert rows of zero before each return, so that a year of returns takes exactly 252 rows.
+
+    ``shares`` says how much of a period each return covers.
+    """
+    last_rows = np.round(np.cumsum(np.ones(len(returns)) * shares) * PERIODS_PER_YEAR["daily"] / per_year)
+    rows = np.maximum(np.diff(last_rows, prepend=0), 1)
     ends = returns.index
     starts = ends[:-1].insert(0, ends[0] - pd.Timedelta(days=365 // per_year))
     days = [

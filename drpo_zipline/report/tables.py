@@ -1,5 +1,6 @@
 """The tables that commands print. Each is a rich renderable that fits the terminal and states its units."""
 
+from collections.abc import Collection
 from functools import lru_cache
 
 import pandas as pd
@@ -21,7 +22,10 @@ from drpo_zipline.report.wording import (
 )
 from drpo_zipline.research.run import Run
 from drpo_zipline.research.significance import FEWEST_PERIODS, compare
+from drpo_zipline.settings.rates import DatedRates
 from drpo_zipline.units import to_percent
+
+_ORDER_DECIMALS = 9
 
 
 def metrics_table(run: Run) -> Grid:
@@ -37,10 +41,19 @@ def metrics_table(run: Run) -> Grid:
         rows=[[printable(model), *map(number, row)] for model, row in metrics.iterrows()],
         caption=(
             f"Percent per {period}. VaR and CVaR are losses at the {to_percent(run.scoring.level):g}% level. "
-            f"Sharpe is per {period}, with a risk-free rate of {to_percent(run.scoring.risk_free):g}% "
-            f"per {period}."
+            f"Sharpe is per {period}, with {_describe_risk_free(run)}."
         ),
     )
+
+
+def _describe_risk_free(run: Run) -> str:
+    given, period = run.scoring.risk_free, period_name(run.frequency)
+    if isinstance(given, float):
+        return f"a risk-free rate of {to_percent(given):g}% per {period}"
+    mean = f"{to_percent(run.risk_free_returns().mean()):.3g}% per {period}"
+    if isinstance(given, DatedRates):
+        return f"risk-free rates ({printable(given.source)}) that average {mean}"
+    return f"a risk-free rate of {mean} ({printable(given)})"
 
 
 @lru_cache(maxsize=1)  # a command shows it in the terminal and on the page, and the bootstrap is slow
@@ -121,10 +134,16 @@ def _solver_table(allocation: Allocation) -> Grid:
     )
 
 
-def frame_table(frame: pd.DataFrame, title: str, caption: str = "") -> Grid:
-    """Any table. Its index is shown unless it merely counts the rows; ``caption`` is the place for units."""
+def frame_table(frame: pd.DataFrame, title: str, caption: str = "", *, exact: Collection[str] = ()) -> Grid:
+    """Any table. Its index is shown unless it merely counts the rows; ``caption`` is the place for units.
+
+    The columns named in ``exact`` keep the decimals that an order needs.
+    """
     table = index_as_columns(frame)
-    columns = [column_cells(column) for _, column in table.items()]
+    columns = [
+        column_cells(column, _ORDER_DECIMALS) if name in exact else column_cells(column)
+        for name, column in table.items()
+    ]
     return Grid(
         title=printable(title),
         headers=[printable(name) for name in table.columns],

@@ -36,15 +36,19 @@ def cell(value: object, decimals: int = _DECIMALS) -> str:
         return str(value)
     if isinstance(value, Real):
         size = abs(float(value))
-        return number(float(value), ".3g" if 0 < size < 5e-5 else f"z,.{decimals}f")
+        return number(
+            float(value), ".3g" if 0 < size < 0.5 * 10 ** -max(decimals, _DECIMALS) else f"z,.{decimals}f"
+        )
     return MISSING if value is None or value is pd.NA or value is pd.NaT else printable(value)
 
 
-def column_cells(column: pd.Series) -> list[str]:
+def column_cells(column: pd.Series, most_decimals: int = _DECIMALS) -> list[str]:
     """A column as text, with fewer decimals where that loses nothing, as for settings and prices."""
     figures = [value for value in column.dropna() if isinstance(value, float)]
-    exact = (places for places in range(_DECIMALS) if all(round(value, places) == value for value in figures))
-    decimals = next(exact, _DECIMALS)
+    exact = (
+        places for places in range(most_decimals) if all(round(value, places) == value for value in figures)
+    )
+    decimals = next(exact, most_decimals)
     return [cell(value, decimals) for value in column]
 
 

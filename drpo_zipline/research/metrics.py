@@ -6,6 +6,10 @@ from types import ModuleType
 import numpy as np
 import pandas as pd
 
+from drpo_zipline.arrays import Vector
+from drpo_zipline.data.frequency import infer_frequency
+from drpo_zipline.research.elapsed import first_start
+from drpo_zipline.research.interest import risk_free_returns
 from drpo_zipline.settings import ScoringSettings
 from drpo_zipline.units import to_percent
 
@@ -37,8 +41,8 @@ def _conditional_value_at_risk(returns: np.ndarray, scoring: ScoringSettings) ->
     return -to_percent(_empyrical().conditional_value_at_risk(returns, cutoff=_tail(scoring)))
 
 
-def _sharpe_ratio(returns: np.ndarray, scoring: ScoringSettings) -> float:
-    ratio = _empyrical().sharpe_ratio(returns, risk_free=scoring.risk_free, annualization=1)
+def _sharpe_ratio(excess: np.ndarray, _: ScoringSettings) -> float:
+    ratio = _empyrical().sharpe_ratio(excess, annualization=1)
     return ratio if np.isfinite(ratio) else np.nan
 
 
@@ -49,17 +53,31 @@ METRICS: dict[str, Callable[[np.ndarray, ScoringSettings], float]] = {
     "cvar": _conditional_value_at_risk,
     "sharpe": _sharpe_ratio,
 }
+_OF_EXCESS_RETURNS = ("sharpe",)
 
 
-def score_returns(returns: pd.DataFrame, scoring: ScoringSettings) -> pd.DataFrame:
+def measure(name: str, returns: Vector, risk_free: Vector, scoring: ScoringSettings) -> float:
+    """One of `METRICS`, given the returns and the risk-free returns of the same periods."""
+    if not returns.size:
+        return np.nan
+    return METRICS[name](returns - risk_free if name in _OF_EXCESS_RETURNS else returns, scoring)
+
+
+def score_returns(
+    returns: pd.DataFrame, scoring: ScoringSettings, risk_free: Vector | None = None
+) -> pd.DataFrame:
     """A row for each column of ``returns`` (fractions), and a column for each measure.
 
     Nothing is annualised: ``ave``, ``std``, ``var`` and ``cvar`` are in percent per period, the last two
     as positive losses, and ``sharpe`` is per period. A measure that the returns do not define is NaN.
+    ``risk_free`` has each period's risk-free return; left out, it follows from ``scoring`` and the dates.
     """
-    samples = [column.dropna().to_numpy(dtype=float) for _, column in returns.items()]
-    rows = [
-        [metric(sample, scoring) if sample.size else np.nan for metric in METRICS.values()]
-        for sample in samples
-    ]
+    if risk_free is None:
+        dates = returns.index
+        frequency = infer_frequency(dates) if isinstance(scoring.risk_free, str) else None
+        risk_free = risk_free_returns(scoring, dates, first_start(dates), frequency)
+    rows = []
+    for sample in returns.to_numpy(dtype=float).T:
+        known = ~np.isnan(sample)
+        rows.append([measure(name, sample[known], risk_free[known], scoring) for name in METRICS])
     return pd.DataFrame(rows, index=pd.Index(returns.columns, name="model"), columns=list(METRICS))

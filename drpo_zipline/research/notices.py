@@ -1,12 +1,67 @@
-"""What a reader of a run should be told about its rebalances."""
+"""What a reader of a run should be told about its rebalances, schedule and scoring."""
 
 from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import replace
 
 import pandas as pd
 
+from drpo_zipline.allocators.period_rates import absurd_rate_notices
+from drpo_zipline.data.frequency import PERIODS_PER_YEAR
 from drpo_zipline.messages import row_name
-from drpo_zipline.research.run import Rebalance
+from drpo_zipline.research.elapsed import period_shares
+from drpo_zipline.research.interest import dated_rate_notices
+from drpo_zipline.research.run import Rebalance, Run
+from drpo_zipline.settings import ScheduleSettings, ScoringSettings
+
+_LONG_PERIODS = {"monthly": "month", "quarterly": "quarter", "yearly": "year"}
+_NOTABLE_SHORTFALL = 0.02  # of the periods of a run
+
+
+def scored(run: Run, scoring: ScoringSettings) -> Run:
+    """The run under ``scoring``, with the notices of that scoring in place of those of its own."""
+    outdated = scoring_notices(run.scoring, run.returns.index, run.frequency)
+    notices = [notice for notice in run.notices if notice not in outdated]
+    notices += scoring_notices(scoring, run.returns.index, run.frequency)
+    settings = {**run.settings, **scoring.as_shown()}
+    rescored = replace(run, scoring=scoring, settings=settings, notices=tuple(dict.fromkeys(notices)))
+    rescored.risk_free_returns()  # rates that do not fit the returns are refused here, not in a report
+    return rescored
+
+
+def scoring_notices(scoring: ScoringSettings, dates: pd.Index, frequency: str | None) -> tuple[str, ...]:
+    """Doubts about the risk-free rate for returns on these ``dates``."""
+    if dates.empty:
+        return ()
+    return (
+        *absurd_rate_notices("risk_free", scoring.risk_free, frequency, dates),
+        *dated_rate_notices("risk_free", scoring.risk_free, dates[-1]),
+    )
+
+
+def schedule_notices(every: int, frequency: str | None) -> tuple[str, ...]:
+    """The default time between rebalances is a year only in weeks."""
+    if every != ScheduleSettings.every or frequency not in _LONG_PERIODS:
+        return ()
+    year = PERIODS_PER_YEAR[frequency]
+    return (
+        f"The portfolio is rebalanced every {every} {_LONG_PERIODS[frequency]}s, which is {every / year:.3g} "
+        f"years: the default of --every suits weeks. For once a year, give --every {year}.",
+    )
+
+
+def part_period_notices(run: Run) -> tuple[str, ...]:
+    """Point out a first or last period that is short enough to move the figures per period."""
+    dates = run.returns.index
+    if run.frequency is None or dates.empty:
+        return ()
+    shares = period_shares(dates, run.start, run.frequency)
+    return tuple(
+        f"The {run.frequency} return of {row_name(date)} covers only {share:.0%} of a period. The figures "
+        "per year allow for that; those per period count it like the others."
+        for date, share in zip(dates, shares, strict=True)
+        if 1 - share > _NOTABLE_SHORTFALL * len(dates)
+    )
 
 
 def rebalance_notices(rebalances: Iterable[Rebalance]) -> tuple[str, ...]:

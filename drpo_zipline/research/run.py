@@ -1,16 +1,20 @@
 """The result of a backtest or walk-forward, and its file."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, get_args
 
 import pandas as pd
 
+from drpo_zipline.arrays import Vector
 from drpo_zipline.data.frequency import PERIODS_PER_YEAR
 from drpo_zipline.research.display import describe_units, result_html, result_text
+from drpo_zipline.research.elapsed import first_start
+from drpo_zipline.research.interest import risk_free_returns
 from drpo_zipline.research.metrics import score_returns
 from drpo_zipline.settings import ScoringSettings
+from drpo_zipline.settings.rates import names_a_file
 from drpo_zipline.storage.documents import read_document, write_document
 from drpo_zipline.storage.files import PathLike, file_in
 from drpo_zipline.storage.json_codec import (
@@ -26,7 +30,7 @@ Kind = Literal["backtest", "walk-forward"]
 
 RUN_FILE = "run.json"
 _FORMAT = "drpo-run"
-_VERSION = 1
+_VERSION = 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,6 +81,8 @@ class Run:
 
     ``returns`` has a column of per-period fractions for each model, at ``frequency`` (None for undated
     data). Only backtests have ``daily_returns``, and ``positions`` and ``transactions`` in pyfolio's layouts.
+    If one pays interest or borrowing fees, ``financing`` has each model's ``interest`` received and
+    ``borrow_fee`` paid on each day, in money.
     """
 
     kind: Kind
@@ -90,10 +96,21 @@ class Run:
     scoring: ScoringSettings = field(default_factory=ScoringSettings)
     notices: tuple[str, ...] = ()
     source: str = ""
+    financing: dict[str, pd.DataFrame] | None = None
+
+    @property
+    def start(self) -> Any:
+        """The date or row at which the money was put in, before the first return."""
+        finest = self.returns if self.daily_returns is None else self.daily_returns
+        return first_start(finest.index, min((item.date for item in self.rebalances), default=None))
+
+    def risk_free_returns(self) -> Vector:
+        """The risk-free return beside each row of ``returns``, as a fraction."""
+        return risk_free_returns(self.scoring, self.returns.index, self.start, self.frequency)
 
     def metrics(self) -> pd.DataFrame:
         """A row per model: ``ave``, ``std``, ``var``, ``cvar`` in percent per period, and ``sharpe``."""
-        return score_returns(self.returns, self.scoring)
+        return score_returns(self.returns, self.scoring, self.risk_free_returns())
 
     def save(self, path: PathLike) -> Path:
         """Write the run as versioned JSON and return the file; a folder gets a ``run.json``."""
@@ -103,13 +120,14 @@ class Run:
             "source": self.source,
             "frequency": self.frequency,
             "settings": plain(self.settings),
-            "scoring": asdict(self.scoring),
+            "scoring": self.scoring.as_dict(),
             "notices": list(self.notices),
             "rebalances": [rebalance.as_record() for rebalance in self.rebalances],
             "returns": encode_frame(self.returns),
             "daily_returns": None if self.daily_returns is None else encode_frame(self.daily_returns),
             "positions": {label: encode_frame(frame) for label, frame in self.positions.items()},
             "transactions": {label: encode_frame(frame) for label, frame in self.transactions.items()},
+            "financing": {label: encode_frame(frame) for label, frame in (self.financing or {}).items()},
         }
         write_document(file, _FORMAT, _VERSION, body)
         return file
@@ -136,16 +154,21 @@ def load_run(path: PathLike) -> Run:
         if stored["kind"] not in get_args(Kind) or stored["frequency"] not in (None, *PERIODS_PER_YEAR):
             raise ValueError("unknown kind or frequency")
         daily = stored["daily_returns"]
+        financing = stored["financing"] if stored["version"] > 1 else {}
+        scoring = ScoringSettings(**stored["scoring"])
+        if names_a_file(scoring.risk_free):
+            raise ValueError("the risk-free rate is not a rate")
         return Run(
             kind=stored["kind"],
             source=stored["source"],
             frequency=stored["frequency"],
             settings=dict(stored["settings"]),
-            scoring=ScoringSettings(**stored["scoring"]),
+            scoring=scoring,
             notices=tuple(stored["notices"]),
             rebalances=tuple(Rebalance.from_record(record) for record in stored["rebalances"]),
             returns=decode_frame(stored["returns"]).astype(float),
             daily_returns=None if daily is None else decode_frame(daily).astype(float),
             positions={label: decode_frame(frame) for label, frame in stored["positions"].items()},
             transactions={label: decode_frame(frame) for label, frame in stored["transactions"].items()},
+            financing={label: decode_frame(frame) for label, frame in financing.items()} or None,
         )

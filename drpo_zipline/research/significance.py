@@ -8,7 +8,7 @@ import pandas as pd
 
 from drpo_zipline.errors import DataError, SettingsError
 from drpo_zipline.messages import listed, shown
-from drpo_zipline.research.metrics import METRICS
+from drpo_zipline.research.metrics import measure
 from drpo_zipline.research.run import Run
 from drpo_zipline.settings import ScoringSettings, Settings, setting
 from drpo_zipline.settings.values import Number, Whole
@@ -49,37 +49,46 @@ def compare(
         raise SettingsError(
             f"The run has no model {shown(model)}. Choose from {listed(run.returns.columns)}."
         )
+    risk_free = run.risk_free_returns()
     rows = []
     for baseline in run.returns.columns.drop(model):
-        pair = run.returns[[model, baseline]].dropna().to_numpy(dtype=float)
-        if not len(pair):
+        sample = np.column_stack([run.returns[[model, baseline]].to_numpy(dtype=float), risk_free])
+        sample = sample[~np.isnan(sample).any(axis=1)]
+        if not len(sample):
             raise DataError(
                 f"{shown(model)} and {shown(baseline)} share no period. Run them on the same dates."
             )
-        figures = zip(
-            _COMPARED, _differences(pair, run.scoring), *_interval(pair, run.scoring, settings), strict=True
-        )
+        low, high = _interval(sample, run.scoring, settings)
+        figures = zip(_COMPARED, _differences(sample, run.scoring), low, high, strict=True)
         rows += [(baseline, *figure) for figure in figures]
     table = pd.DataFrame(rows, columns=_COLUMNS)
     table.attrs["confidence"] = settings.confidence
     return table
 
 
-def _differences(pair: np.ndarray, scoring: ScoringSettings) -> np.ndarray:
-    ours, theirs = pair.T
-    return np.array([METRICS[name](ours, scoring) - METRICS[name](theirs, scoring) for name in _COMPARED])
+def _differences(sample: np.ndarray, scoring: ScoringSettings) -> np.ndarray:
+    """``sample`` has a row for each period: the model's return, the baseline's and the risk-free one."""
+    ours, theirs, risk_free = sample.T
+    return np.array(
+        [
+            measure(name, ours, risk_free, scoring) - measure(name, theirs, risk_free, scoring)
+            for name in _COMPARED
+        ]
+    )
 
 
-def _interval(pair: np.ndarray, scoring: ScoringSettings, settings: LuckSettings) -> np.ndarray:
+def _interval(sample: np.ndarray, scoring: ScoringSettings, settings: LuckSettings) -> np.ndarray:
     """The lower ends of the intervals, then the upper."""
     from arch.bootstrap import StationaryBootstrap  # takes seconds to import
 
-    if len(pair) < FEWEST_PERIODS:
+    if len(sample) < FEWEST_PERIODS:
         return np.full((2, len(_COMPARED)), np.nan)
-    if settings.block is not None and settings.block > len(pair) // 2:
-        raise SettingsError(f"block must be at most half of the {len(pair)} periods; got {settings.block}.")
-    bootstrap = StationaryBootstrap(settings.block or _block_length(pair), pair, seed=settings.seed)
-    draws = bootstrap.apply(lambda sample: _differences(sample, scoring), settings.resamples)
+    if settings.block is not None and settings.block > len(sample) // 2:
+        raise SettingsError(f"block must be at most half of the {len(sample)} periods; got {settings.block}.")
+    bootstrap = StationaryBootstrap(
+        settings.block or _block_length(sample[:, :2]), sample, seed=settings.seed
+    )
+    draws = bootstrap.apply(lambda drawn: _differences(drawn, scoring), settings.resamples)
     tail = (1 - settings.confidence) / 2
     return np.quantile(draws, [tail, 1 - tail], axis=0)
 

@@ -6,17 +6,26 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from drpo_zipline.allocators.protocol import Allocator
+from drpo_zipline.allocators.protocol import Allocator, uses_daily
+from drpo_zipline.config.rate_files import read_scoring
 from drpo_zipline.data.market import MarketData
 from drpo_zipline.data.membership import Membership
 from drpo_zipline.errors import DataError, SettingsError
 from drpo_zipline.messages import listed, row_name
 from drpo_zipline.progress import Progress, report_progress
 from drpo_zipline.research.history import History, prepare_history
-from drpo_zipline.research.notices import rebalance_notices, ruin_notices
+from drpo_zipline.research.interest import risk_free_returns
+from drpo_zipline.research.notices import (
+    part_period_notices,
+    rebalance_notices,
+    ruin_notices,
+    schedule_notices,
+    scored,
+)
 from drpo_zipline.research.rebalancing import rebalance_once
 from drpo_zipline.research.run import Rebalance, Run
 from drpo_zipline.settings import ScheduleSettings, ScoringSettings
+from drpo_zipline.settings.rates import RateInput
 from drpo_zipline.storage.files import PathLike
 
 Allocators = Allocator | Sequence[Allocator] | Mapping[str, Allocator]
@@ -32,7 +41,7 @@ def walk_forward(
     frequency: str | None = ScheduleSettings.frequency,
     on_error: str = ScheduleSettings.on_error,
     level: float = ScoringSettings.level,
-    risk_free: float = ScoringSettings.risk_free,
+    risk_free: RateInput = ScoringSettings.risk_free,
     membership: Membership | PathLike | None = None,
 ) -> Run:
     """Test allocators out of sample, without costs.
@@ -43,15 +52,26 @@ def walk_forward(
     gave; daily data is compounded to ``frequency``. A mapping gives the allocators labels of your own.
     """
     schedule = ScheduleSettings(window=window, every=every, frequency=frequency, on_error=on_error)
-    scoring = ScoringSettings(level=level, risk_free=risk_free)
+    scoring = read_scoring(level, risk_free)
     labelled = label_allocators(allocators)
-    history = prepare_history(returns, schedule.frequency, membership)
+    daily = any(map(uses_daily, labelled.values()))
+    history = prepare_history(returns, schedule.frequency, membership, daily=daily)
+    require_risk_free_rates(history, schedule, scoring)
     settings = {
         **schedule.as_dict(),
-        **scoring.as_dict(),
+        **scoring.as_shown(),
         **{f"model {label}": repr(allocator) for label, allocator in labelled.items()},
     }
-    return replace(walk_history(history, labelled, schedule), scoring=scoring, settings=settings)
+    run = walk_history(history, labelled, schedule)
+    notices = (*run.notices, *schedule_notices(schedule.every, run.frequency), *part_period_notices(run))
+    return scored(replace(run, settings=settings, notices=notices), scoring)
+
+
+def require_risk_free_rates(history: History, schedule: ScheduleSettings, scoring: ScoringSettings) -> None:
+    """Refuse a risk-free rate that does not fit the periods of a test, before any work is spent on it."""
+    first = history.block_starts(schedule).start
+    dates = history.returns.index
+    risk_free_returns(scoring, dates[first:], dates[first - 1], history.frequency)
 
 
 def label_allocators(allocators: Allocators) -> dict[str, Allocator]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 from drpo_zipline.errors import SettingsError
+from drpo_zipline.settings.rates import DatedRates
 from drpo_zipline.settings.values import Values, shown
 
 _UNSET_WORDS = ("auto", "none")
@@ -77,6 +78,8 @@ def parse_setting(group: type, name: str, value: object) -> Any:
 def _json_safe(value: Any) -> Any:
     if isinstance(value, tuple):
         return list(value)
+    if isinstance(value, DatedRates):
+        return {name: _json_safe(part) for name, part in vars(value).items()}
     return "inf" if value == math.inf else value
 
 
@@ -98,3 +101,8 @@ class Settings:
     def as_dict(self) -> dict[str, Any]:
         """The values as strict JSON can hold them; passed back as keywords they give an equal group."""
         return {item.name: _json_safe(getattr(self, item.name)) for item in describe(type(self))}
+
+    def as_shown(self) -> dict[str, Any]:
+        """The values as a run lists them: like `as_dict`, but with dated rates by their name and span."""
+        dated = {name: repr(value) for name, value in vars(self).items() if isinstance(value, DatedRates)}
+        return self.as_dict() | dated

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from drpo_zipline.settings.base import Settings, setting
 from drpo_zipline.settings.models import MOST_ASSETS
+from drpo_zipline.settings.rates import Rate
 from drpo_zipline.settings.trading import COST
 from drpo_zipline.settings.values import Name, Number, PerAsset, Several
 
@@ -26,8 +27,10 @@ class MandateSettings(Settings):
     )
     must_hold: tuple[str, ...] = setting((), _NAMES, "Assets that must be held.")
     exclude: tuple[str, ...] = setting((), _NAMES, "Assets that must not be held.")
-    min_return: float | None = setting(
-        None, Number(-1, 1, share=True), "Floor on the expected return per period, as a fraction."
+    min_return: float | str | None = setting(
+        None,
+        Rate(Number(-1, 1, share=True)),
+        "Floor on the expected return: a fraction per period, or a rate such as 8%/year.",
     )
     max_turnover: float | None = setting(
         None, _LEVERAGE, "Limit on weight bought plus weight sold; replacing every holding is 2."

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from drpo_zipline.settings.base import Settings, setting
+from drpo_zipline.settings.rates import DatedRates, Rate
 from drpo_zipline.settings.values import Number
 
 COST = Number(0, 0.1, share=True)
@@ -20,6 +21,14 @@ class TradingSettings(Settings):
     cash_buffer: float = setting(
         0.02, Number(0, 0.5, share=True), "Fraction left in cash, since orders fill at the next close."
     )
+    interest: float | str | DatedRates = setting(  # noqa: RUF009 (it returns a field)
+        0.0,
+        Rate(Number(-0.1, 0.5, share=True), dated=True),
+        "Yearly interest on cash, also paid on borrowed cash.",
+    )
+    borrow_fee: float | str = setting(
+        0.0, Rate(Number(0, 0.5, share=True)), "Yearly fee on the value of short positions."
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +38,8 @@ class ScoringSettings(Settings):
     heading = "Scoring"
 
     level: float = setting(0.9, Number(0.5, 0.9999, share=True), "Confidence level of VaR and CVaR.")
-    risk_free: float = setting(
-        0.0, Number(-0.1, 0.1, share=True), "Risk-free return per period (not per year), as a fraction."
+    risk_free: float | str | DatedRates = setting(  # noqa: RUF009
+        0.0,
+        Rate(Number(-0.1, 0.1, share=True), dated=True),
+        "Risk-free return: a fraction per period, a rate such as 4%/year, or dated yearly rates.",
     )

@@ -140,7 +140,7 @@ def test_summary_is_strict_json_and_names_stay_text_in_a_notebook():
         ({"cash": np.inf}, "cash"),
         ({"cash": 1e15, "prices": {"A": 1e-9, "B": 1.0}}, "No list of whole lots"),
         ({"lots": 0}, "lot size"),
-        ({"lots": 2.5}, "whole number"),
+        ({"lots": 1e-11}, "at least 1e-09"),
         ({"lots": {"A": 100}}, "no lot size for B"),
         ({"cost_rate": 5}, "cost rate"),
     ],

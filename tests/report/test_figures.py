@@ -28,16 +28,36 @@ def test_a_loss_in_the_first_period_is_a_drawdown():
 def test_a_year_follows_the_data(frequency, year):
     run = make_run(models=["DR"], frequency=frequency, periods=3 * year)
     returns, yearly = run.returns["DR"], curves.yearly_figures(run).loc["DR"]
-    assert (1 + yearly["return"]) ** 3 == pytest.approx((1 + returns).prod())
+    years = (returns.index[-1] - run.rebalances[0].date).days / 365.25
+    assert (1 + yearly["return"]) ** years == pytest.approx((1 + returns).prod())
     assert yearly["volatility"] == pytest.approx(returns.std() * year**0.5)
     assert curves.rolling_volatility(run)["DR"].iloc[-1] == pytest.approx(returns.tail(year).std())
 
 
 def test_a_market_that_trades_at_weekends_has_a_year_of_365_days():
     run = make_run(frequency="daily", periods=365)
-    run = replace(run, returns=run.returns.set_axis(pd.date_range("2021-01-01", periods=365)))
-    assert curves.yearly_figures(run).loc["DR", "return"] == pytest.approx((1 + run.returns["DR"]).prod() - 1)
+    run = replace(run, returns=run.returns.set_axis(pd.date_range("2021-01-01", periods=365)), rebalances=())
+    yearly = curves.yearly_figures(run).loc["DR"]
+    assert (1 + yearly["return"]) ** (365 / 365.25) == pytest.approx((1 + run.returns["DR"]).prod())
+    assert yearly["volatility"] == pytest.approx(run.returns["DR"].std() * 365**0.5)
     assert "365 days" in page_tables.totals_table(run).caption
+
+
+def test_a_week_of_six_days_has_a_longer_year():
+    days = pd.date_range("2021-01-03", "2022-12-25")
+    days = days[days.dayofweek != 5]
+    run = Run(kind="walk-forward", returns=pd.DataFrame({"DR": 0.001}, index=days), frequency="daily")
+    assert curves.year_length(run) == 313
+
+
+def test_a_last_month_of_one_day_counts_as_a_day():
+    whole = make_run(models=["DR"], frequency="monthly", periods=6)
+    returns = whole.returns.copy()
+    returns.loc[returns.index[-1] + pd.Timedelta(days=1)] = returns["DR"].mean() / 30
+    expected, found = (
+        curves.yearly_figures(run).loc["DR"] for run in (whole, replace(whole, returns=returns))
+    )
+    assert found.to_dict() == pytest.approx(expected.to_dict(), rel=0.01)
 
 
 def test_undated_data_is_not_annualised():

@@ -28,7 +28,8 @@ def test_a_zipline_result_gets_every_sheet_with_its_names_intact(tmp_path, capsy
 def test_weeks_are_not_annualised_as_days():
     run = make_run(periods=52)
     sheet, yearly = pyfolio_tear_sheet(run, "RO"), curves.yearly_figures(run).loc["RO"]
-    assert sheet.statistics["Annual return"] == pytest.approx(yearly["return"])
+    in_52_weeks = (1 + yearly["return"]) ** (364 / 365.25) - 1
+    assert sheet.statistics["Annual return"] == pytest.approx(in_52_weeks)
     assert sheet.statistics["Max drawdown"] == pytest.approx(curves.drawdowns(run)["RO"].min())
     assert sheet.statistics["Annual volatility"] == pytest.approx(yearly["volatility"], rel=0.03)
     assert sheet.statistics["Sharpe ratio"] == pytest.approx(yearly["sharpe"], rel=0.03)

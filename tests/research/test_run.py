@@ -50,11 +50,18 @@ def backtest_run():
     )
 
 
+def financed_run():
+    run = backtest_run()
+    rates = pd.Series({"2019-12-31": 0.0155, "2020-01-06": 0.02})
+    amounts = pd.DataFrame({"interest": [0.25, -1 / 3], "borrow_fee": [0.0, 0.125]}, index=run.returns.index)
+    return replace(run, scoring=ScoringSettings(risk_free=rates), financing={"DR": amounts})
+
+
 def assert_same_run(found, expected):
     for name, value in vars(expected).items():
         if isinstance(value, pd.DataFrame):
             pd.testing.assert_frame_equal(getattr(found, name), value, check_exact=True)
-        elif name in ("positions", "transactions"):
+        elif name in ("positions", "transactions", "financing") and value is not None:
             assert list(getattr(found, name)) == list(value)
             for label, frame in value.items():
                 pd.testing.assert_frame_equal(getattr(found, name)[label], frame, check_exact=True)
@@ -90,14 +97,21 @@ def test_version_1_still_opens():
     assert_same_run(load_run(FIXTURE), backtest_run())
 
 
+def test_version_2_opens_with_its_dated_rates_and_financing(tmp_path):
+    assert_same_run(load_run(FIXTURE.with_name("run-v2.json")), financed_run())
+    assert_same_run(load_run(financed_run().save(tmp_path)), financed_run())
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "Upgrade"),
+        ({"version": 3}, "Upgrade"),
         ({"format": "drpo-study"}, "not a drpo-run"),
         ({"returns": None}, "damaged"),
         ({"rebalances": [{"model": "DR"}]}, "damaged"),
         ({"scoring": {"level": 7}}, "damaged"),
+        ({"scoring": {"risk_free": "rates.csv"}}, "damaged"),
+        ({"scoring": {"risk_free": {"source": "x", "dates": ["2020-01-01"], "rates": []}}}, "damaged"),
         ({"kind": 3}, "damaged"),
         ({"frequency": "hourly"}, "damaged"),
     ],

@@ -40,14 +40,15 @@ def report(**flags: Any) -> None:
     from drpo_zipline.cli.live import showing_progress
     from drpo_zipline.cli.loading import typed_settings
     from drpo_zipline.cli.work.results import draw_tear_sheet, show_run, show_run_notices
+    from drpo_zipline.config.rate_files import read_scoring
     from drpo_zipline.report.export import export_run
     from drpo_zipline.report.tables import luck_table, metrics_table
+    from drpo_zipline.research.notices import scored
 
     result = Path(os.path.expanduser(flags["result"]))
     run = _open_result(result)
-    changes: dict[str, Any] = typed_settings(flags)
-    scoring = replace(run.scoring, **changes)
-    run = replace(run, scoring=scoring, settings={**run.settings, **scoring.as_dict()})
+    scoring: dict[str, Any] = run.scoring.as_dict() | typed_settings(flags)
+    run = scored(run, read_scoring(**scoring))
     files = {"tear_sheet": output_file(_page(result, flags["output"]), "output", [".html"], [str(result)])}
     if flags["export"] is not None:
         files["export"] = output_file(flags["export"], "export", [".xlsx"])

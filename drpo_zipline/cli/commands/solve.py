@@ -22,8 +22,8 @@ _TRADES = [
         ("capital", "X", "List the trades for an account of this total value, with any holdings."),
         ("cash", "X", "List the trades for an account with this much cash besides its --shares."),
         ("shares", _BY_NAME, "Shares held now, in place of --holdings."),
-        ("prices", _BY_NAME, "Prices to trade at. [default: the last closes of FILE]"),
-        ("lots", f"N|{_BY_NAME}", "Shares in a lot. [default: 1]"),
+        ("prices", _BY_NAME, "Prices to trade at. [default: the last traded closes of FILE]"),
+        ("lots", f"X|{_BY_NAME}", "Shares in a lot, which may be a fraction. [default: 1]"),
         ("save_trades", "FILE.csv", "Save the list as .csv or .xlsx."),
     )
 ]

@@ -1,7 +1,7 @@
 """The account behind a trade list, from the flags that describe it."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,8 @@ from drpo_zipline.cli.terminal import show_notices
 from drpo_zipline.config.run_config import Config, per_asset_value
 from drpo_zipline.data.market import MarketData, MomentData
 from drpo_zipline.errors import DataError, SettingsError
-from drpo_zipline.messages import listed, row_name
+from drpo_zipline.explain.closes import last_traded_closes
+from drpo_zipline.messages import listed
 from drpo_zipline.settings import Setting, TradingSettings, flag, parse_setting
 from drpo_zipline.settings.values import OTHER_ASSETS, Number, PerAsset
 
@@ -20,10 +21,11 @@ if TYPE_CHECKING:
     from drpo_zipline.explain.trades import TradeList
 
 _MOST = 1e15
+_SHARE_DECIMALS = 9
 _CASH = Setting("cash", None, Number(-_MOST, _MOST), "")
 _SHARES = Setting("shares", None, PerAsset(Number(-_MOST, _MOST), uniform=False), "")
 _PRICES = Setting("prices", None, PerAsset(Number(1e-12, _MOST), uniform=False), "")
-_LOTS = Setting("lots", None, PerAsset(Number(1, 1e9)), "")
+_LOTS = Setting("lots", None, PerAsset(Number(1e-9, 1e9)), "")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +35,7 @@ class Account:
     cash: float
     shares: pd.Series
     prices: pd.Series
-    lots: float | dict[str, float]
+    lots: pd.Series
     cost_rate: float
 
     @property
@@ -46,11 +48,13 @@ class Account:
         """The orders that move this account to the allocation."""
         from drpo_zipline.explain.trades import trade_list  # loads scipy.optimize
 
-        lots: Any = self.lots
-        if isinstance(lots, dict) and OTHER_ASSETS in lots:
-            lots = dict.fromkeys(self.prices.index, lots[OTHER_ASSETS]) | lots
         return trade_list(
-            allocation, self.prices, cash=self.cash, shares=self.shares, lots=lots, cost_rate=self.cost_rate
+            allocation,
+            self.prices,
+            cash=self.cash,
+            shares=self.shares,
+            lots=self.lots,
+            cost_rate=self.cost_rate,
         )
 
 
@@ -59,6 +63,7 @@ def read_account(flags: Flags, config: Config, data: MarketData | MomentData | N
     if not _wants_trades(flags, config):
         return None
     prices = _prices(flags, data)
+    lots = _lots(flags, prices.index)
     capital = (
         None if flags["capital"] is None else parse_setting(TradingSettings, "capital", flags["capital"])
     )
@@ -66,12 +71,11 @@ def read_account(flags: Flags, config: Config, data: MarketData | MomentData | N
         shares = pd.Series(per_asset_value(_SHARES, flags["shares"]), dtype=float)
     else:
         show_notices(["The shares now held are worked out from --holdings. For exact counts, give --shares."])
-        shares = _whole_shares(config.holdings * capital, prices)
+        shares = _whole_shares(config.holdings * capital, prices, lots)
     invested = _values(shares, prices).sum()
     cash = (_CASH.parse(flags["cash"]) or 0.0) if capital is None else capital - invested
     if cash + invested <= 0:
         raise SettingsError(f"The account is worth {cash + invested:g}. Check --cash and --shares.")
-    lots = per_asset_value(_LOTS, flags["lots"]) or 1
     return Account(float(cash), shares, prices, lots, config.given.get("trading_cost") or 0.0)
 
 
@@ -92,14 +96,22 @@ def _wants_trades(flags: Flags, config: Config) -> bool:
 
 def _prices(flags: Flags, data: MarketData | MomentData | None) -> pd.Series:
     given = pd.Series(per_asset_value(_PRICES, flags["prices"]), dtype=float)
-    if isinstance(data, MarketData) and data.kind == "prices":
-        closes = (data.values if data.bars is None else data.bars.close).iloc[-1].dropna()
-        if len(unpriced := closes.index.difference(given.index)):
-            show_notices([f"Trades are priced at the closes of {row_name(closes.name)}, unless in --prices."])
-        return pd.Series({**closes[unpriced], **given}, dtype=float)
-    if given.empty:
+    closes, notices = last_traded_closes(data) if isinstance(data, MarketData) else (given.iloc[:0], ())
+    if len(unpriced := closes.index.difference(given.index)):
+        show_notices([f"{notice} --prices overrides them." for notice in notices])
+    elif given.empty:
         raise SettingsError("A trade list needs prices, and this file has none. Give --prices.")
-    return given
+    return pd.Series({**closes[unpriced], **given}, dtype=float)
+
+
+def _lots(flags: Flags, assets: pd.Index) -> pd.Series:
+    """The lot of each asset: one share, unless --lots says otherwise."""
+    given = per_asset_value(_LOTS, flags["lots"]) or 1.0
+    named = given if isinstance(given, dict) else {OTHER_ASSETS: given}
+    lots = pd.Series(named, dtype=float).drop(OTHER_ASSETS, errors="ignore")
+    if len(unknown := lots.index.difference(assets)):
+        show_notices([f"--lots names assets that have no price, so it has no effect on: {listed(unknown)}."])
+    return lots.reindex(assets, fill_value=named.get(OTHER_ASSETS, 1.0))
 
 
 def _price_of_each(held: pd.Series, prices: pd.Series) -> pd.Series:
@@ -112,6 +124,9 @@ def _values(shares: pd.Series, prices: pd.Series) -> pd.Series:
     return shares * _price_of_each(shares, prices)
 
 
-def _whole_shares(values: pd.Series, prices: pd.Series) -> pd.Series:
-    """Rounding towards zero never lists the sale of a share that is not there."""
-    return np.trunc((values / _price_of_each(values, prices)).round(6))
+def _whole_shares(values: pd.Series, prices: pd.Series, lots: pd.Series) -> pd.Series:
+    """Whole shares, or whole lots where those are smaller. Rounding towards zero never lists the sale of a
+    share that is not there."""
+    unit = lots.reindex(values.index, fill_value=1.0).clip(upper=1.0)
+    units = np.trunc((values / _price_of_each(values, prices) / unit).round(6))
+    return (units * unit).round(_SHARE_DECIMALS)

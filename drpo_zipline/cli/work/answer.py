@@ -149,7 +149,8 @@ class Answer:
             sparsity = self._sparsity.rename(columns=lambda name: name.replace("_", " ").capitalize())
             tables.append(frame_table(sparsity, "The price of sparsity", caption))
         if self._trades is not None:
-            tables.append(frame_table(_orders(self._trades), "Trade list", _totals(self._trades)))
+            orders, totals = _orders(self._trades), _totals(self._trades)
+            tables.append(frame_table(orders, "Trade list", totals, exact=("Trade", "Shares after")))
         return tables
 
 

@@ -1,6 +1,7 @@
 """The work of ``demo``, ``backtest`` and ``walk-forward``."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,9 @@ from drpo_zipline.cli.terminal import say, show_notices
 from drpo_zipline.config.run_config import Config
 from drpo_zipline.data.demo import DEMO_CREDIT, demo_prices
 from drpo_zipline.data.market import MarketData
+from drpo_zipline.research.notices import schedule_notices
 from drpo_zipline.research.run import RUN_FILE, Run
+from drpo_zipline.settings import ScheduleSettings
 
 Engine = Callable[[MarketData, Config, Flags, dict[str, Any]], Run]
 
@@ -44,7 +47,15 @@ def compare_models(flags: Flags, source: Callable[[Flags], MarketData], engine: 
             show_notices(["The holdings in the --config file are for drpo solve; this run starts from cash."])
         with showing_progress():
             run = engine(data, config, flags, shared)
-        _finish(run, folder, as_json=flags["json"])
+        _finish(
+            _without_default_notice(run) if "every" in config.given else run, folder, as_json=flags["json"]
+        )
+
+
+def _without_default_notice(run: Run) -> Run:
+    """Whoever typed --every needs no warning about its default."""
+    warning = schedule_notices(ScheduleSettings.every, run.frequency)
+    return replace(run, notices=tuple(notice for notice in run.notices if notice not in warning))
 
 
 def _finish(run: Run, folder: Path, *, as_json: bool) -> None:

@@ -1,21 +1,26 @@
 """From what zipline returns to a `Run`."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from zipline.assets import Asset
 
+from drpo_zipline.config.rate_files import read_scoring
 from drpo_zipline.data.frequency import compound
-from drpo_zipline.errors import DataError, StorageError
+from drpo_zipline.errors import DataError, SettingsError, StorageError
 from drpo_zipline.messages import listed, shown
+from drpo_zipline.plugin.calendars import open_calendar
+from drpo_zipline.plugin.trading import financing
 from drpo_zipline.plugin.trading.bundle_view import asset_names
 from drpo_zipline.plugin.trading.journal import COLUMN, Journal, read_journal
-from drpo_zipline.research.notices import rebalance_notices, ruin_notices
+from drpo_zipline.research.notices import part_period_notices, rebalance_notices, ruin_notices, scored
 from drpo_zipline.research.run import Run
 from drpo_zipline.settings import ScoringSettings
+from drpo_zipline.settings.rates import RateInput
 from drpo_zipline.storage.files import PathLike
 
 _CASH = "cash"
@@ -31,19 +36,20 @@ class Simulation:
     positions: pd.DataFrame
     transactions: pd.DataFrame
     journal: Journal
+    financing: pd.DataFrame | None
 
 
 def run_from_zipline(
     result: pd.DataFrame | PathLike,
     *,
     level: float = ScoringSettings.level,
-    risk_free: float = ScoringSettings.risk_free,
+    risk_free: RateInput = ScoringSettings.risk_free,
 ) -> Run:
     """Read what ``run_algorithm`` returned or ``zipline run -o`` wrote, with or without a Rebalancer.
 
     That file is a pickle, and opening a pickle can run any code: open only files that you trust.
     """
-    scoring = ScoringSettings(level=level, risk_free=risk_free)
+    scoring = read_scoring(level, risk_free)
     source = "zipline result" if isinstance(result, pd.DataFrame) else Path(result).name
     frame = result if isinstance(result, pd.DataFrame) else _unpickle(Path(result))
     if not isinstance(frame, pd.DataFrame) or not isinstance(frame.index, pd.DatetimeIndex) or frame.empty:
@@ -66,18 +72,40 @@ def simulation_of(
     result: pd.DataFrame, exposures: pd.DataFrame, names: Mapping[Asset, str], journal: Journal
 ) -> Simulation:
     """Tidy a result, given the value held in each asset on each of its rows. Days of waiting are left out."""
-    # Rows bear the close in UTC, which on a round-the-clock calendar is the next day's midnight.
-    closes = pd.DatetimeIndex(result.get("period_close", result.index))
-    midnight = (closes == closes.normalize()) & ("period_close" in result)
-    sessions = (closes.normalize() - pd.to_timedelta(midnight.astype(int), unit="D")).tz_localize(None)
-    sessions = sessions.rename("date")
+    sessions = _sessions(result, journal.settings.get("calendar")).rename("date")
     positions = exposures.fillna(0.0).set_axis(sessions).rename(columns=_not_cash)
     positions = positions.loc[:, positions.any()].assign(cash=result["ending_cash"].to_numpy(dtype=float))
     transactions = _transactions(zip(sessions, result["transactions"], strict=True), names)
     returns = pd.Series(result["returns"].to_numpy(), index=sessions)
     if journal.rebalances and not returns[: journal.rebalances[0].date].any():
         returns = returns[returns.index > journal.rebalances[0].date]
-    return Simulation(returns, positions.loc[returns.index].tz_localize("UTC"), transactions, journal)
+    positions = positions.loc[returns.index].tz_localize("UTC")
+    amounts = _financing(result, sessions)
+    return Simulation(
+        returns, positions, transactions, journal, None if amounts is None else amounts.loc[returns.index]
+    )
+
+
+def _sessions(result: pd.DataFrame, calendar: str | None) -> pd.DatetimeIndex:
+    """Rows bear the close in UTC, whose date may be the session's, the next day's or the day before."""
+    if "period_close" not in result:
+        return pd.DatetimeIndex(result.index).normalize().tz_localize(None)
+    closes = pd.DatetimeIndex(result["period_close"]).tz_localize(None)
+    if calendar is not None:
+        with suppress(SettingsError):  # a calendar of the user's own may not be registered in this process
+            known = open_calendar(calendar).closes.dt.tz_localize(None)
+            if closes.isin(known).all():
+                return pd.DatetimeIndex(known.index[known.isin(closes)], freq=None)
+    # An early close lies within hours of the usual one. Midnight ends a round-the-clock session.
+    times = pd.Series(closes - closes.ceil("D") + pd.Timedelta(days=1))
+    return pd.DatetimeIndex(closes - times.mode().iloc[0]).round("D")
+
+
+def _financing(result: pd.DataFrame, sessions: pd.DatetimeIndex) -> pd.DataFrame | None:
+    if not all(column in result for column in financing.COLUMNS.values()):
+        return None
+    amounts = {name: result[column].to_numpy(dtype=float) for name, column in financing.COLUMNS.items()}
+    return pd.DataFrame(amounts, index=sessions)
 
 
 def assemble_run(
@@ -93,7 +121,8 @@ def assemble_run(
     run_notices = dict.fromkeys(notice for journal in journals for notice in journal.notices)
     daily = pd.DataFrame({label: simulation.returns for label, simulation in by_label.items()})
     frequency = settings.get("frequency", "weekly")
-    return Run(
+    financed = {label: item.financing for label, item in by_label.items() if item.financing is not None}
+    run = Run(
         kind="backtest",
         returns=compound(daily, frequency),
         frequency=frequency,
@@ -101,11 +130,12 @@ def assemble_run(
         positions={label: simulation.positions for label, simulation in by_label.items()},
         transactions={label: simulation.transactions for label, simulation in by_label.items()},
         rebalances=tuple(rebalances),
-        settings={**settings, **scoring.as_dict()},
-        scoring=scoring,
+        settings=settings,
         notices=(*ruin_notices(daily), *notices, *run_notices, *rebalance_notices(rebalances)),
         source=source,
+        financing=financed or None,
     )
+    return scored(replace(run, notices=(*run.notices, *part_period_notices(run))), scoring)
 
 
 def _unpickle(file: Path) -> object:

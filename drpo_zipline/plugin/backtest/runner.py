@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from zipline.finance.trading import SimulationParameters
 
+from drpo_zipline.config.rate_files import read_rate, read_scoring
 from drpo_zipline.data.market import MarketData
 from drpo_zipline.data.membership import Membership, membership_from
 from drpo_zipline.errors import SettingsError
@@ -20,9 +21,11 @@ from drpo_zipline.plugin.bundles.scaling import scale_for_trading
 from drpo_zipline.plugin.calendars import period_ends
 from drpo_zipline.plugin.trading.rebalancer import Rebalancer
 from drpo_zipline.progress import Progress, report_progress
+from drpo_zipline.research.interest import risk_free_returns
 from drpo_zipline.research.run import Run
 from drpo_zipline.research.walk_forward import Allocators, label_allocators
 from drpo_zipline.settings import ScheduleSettings, ScoringSettings, TradingSettings
+from drpo_zipline.settings.rates import RateInput
 from drpo_zipline.storage.files import PathLike
 
 _TASK = "Backtesting"
@@ -44,24 +47,36 @@ def backtest(
     commission: float = TradingSettings.commission,
     slippage: float = TradingSettings.slippage,
     cash_buffer: float = TradingSettings.cash_buffer,
+    interest: RateInput = TradingSettings.interest,
+    borrow_fee: float | str = TradingSettings.borrow_fee,
     level: float = ScoringSettings.level,
-    risk_free: float = ScoringSettings.risk_free,
+    risk_free: RateInput = ScoringSettings.risk_free,
 ) -> Run:
     """Run each allocator through zipline with a `Rebalancer`, on the same dates and windows, with costs.
 
     ``data`` is what `read_data` returns, or daily adjusted closes with a column per asset. Trading starts
     at the first end of a period from ``start`` that has a full window; earlier prices serve as history.
     Nothing is written to disk. A mapping gives the allocators labels of your own.
+
+    ``interest`` on cash and ``borrow_fee`` on short positions are yearly, and ``risk_free`` is per period,
+    unless they carry a unit, as in ``"4%/year"``. ``interest`` and ``risk_free`` may also be a Series of
+    yearly fractions by date, or a file of dated rates.
     """
     schedule = ScheduleSettings(window=window, every=every, frequency=frequency, on_error=on_error)
     trading = TradingSettings(
-        capital=capital, commission=commission, slippage=slippage, cash_buffer=cash_buffer
+        capital=capital,
+        commission=commission,
+        slippage=slippage,
+        cash_buffer=cash_buffer,
+        interest=read_rate(TradingSettings, "interest", interest),
+        borrow_fee=borrow_fee,
     )
-    scoring = ScoringSettings(level=level, risk_free=risk_free)
+    scoring = read_scoring(level, risk_free)
     labelled = label_allocators(allocators)
     membership = membership_from(membership)
     bars = scale_for_trading(align(data, calendar))
     parameters, notices = _parameters(bars, _day(start, "start"), _day(end, "end"), schedule, trading.capital)
+    _require_risk_free_rates(scoring, bars, parameters, schedule)
     options = {**schedule.as_dict(), **trading.as_dict(), "membership": membership}
     del options["capital"]
     simulations = []
@@ -74,7 +89,18 @@ def backtest(
     finally:
         report_progress(Progress(_TASK, finished=True))
     run = assemble_run(simulations, scoring, bars.source, (*bars.notices, *notices))
-    return replace(run, settings={"calendar": bars.calendar.name, "capital": trading.capital, **run.settings})
+    return replace(run, settings={"capital": trading.capital, **run.settings})
+
+
+def _require_risk_free_rates(
+    scoring: ScoringSettings, bars: SessionBars, parameters: SimulationParameters, schedule: ScheduleSettings
+) -> None:
+    """Refuse dated rates that begin after the first decision, before any work is spent on the run."""
+    frequency = schedule.frequency or "weekly"
+    ends = period_ends(bars.calendar, bars.close.index, frequency)[schedule.window :]
+    ends = ends[ends.slice_indexer(parameters.start_session, parameters.end_session)]
+    if len(ends):
+        risk_free_returns(scoring, ends[1:], ends[0], frequency)
 
 
 def _day(value: str | date | None, name: str) -> pd.Timestamp | None:

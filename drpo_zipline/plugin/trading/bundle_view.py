@@ -1,9 +1,11 @@
 """What a running algorithm's bundle holds. All use of zipline's private attributes at run time is here."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from zipline import TradingAlgorithm
 from zipline.assets import Asset, Equity
@@ -14,6 +16,7 @@ from zipline.protocol import BarData
 from drpo_zipline.data.frequency import period_returns
 from drpo_zipline.errors import DataError, SettingsError
 from drpo_zipline.messages import counted, row_name
+from drpo_zipline.plugin.calendars import market_closed
 
 
 def asset_names(assets: Sequence[Asset]) -> dict[Asset, str]:
@@ -30,6 +33,12 @@ def asset_names(assets: Sequence[Asset]) -> dict[Asset, str]:
     return dict(sorted(names.items()))
 
 
+def _has_bars(reader: Any) -> bool:
+    """A bundle of minute bars alone still has a table of daily ones, with no rows."""
+    stored = reader._reader if isinstance(reader, ReindexSessionBarReader) else reader
+    return not isinstance(stored, BcolzDailyBarReader) or len(stored._table) > 0
+
+
 class BundleView:
     """The equities of any daily bundle: their names, their sessions, and their returns up to a session."""
 
@@ -37,6 +46,11 @@ class BundleView:
         self._context = context
         self._latest: tuple[pd.Timestamp | None, dict[Asset, float]] = None, {}
         self._reader = context.data_portal._get_pricing_reader("daily")._readers[Equity]
+        if not _has_bars(self._reader):
+            raise DataError(
+                "The Rebalancer trades on daily bars, and this bundle has none. Ingest daily bars too, or "
+                "make a bundle from the same prices with drpo ingest."
+            )
         if context.data_frequency != "daily":
             raise SettingsError("The Rebalancer trades on daily bars. Run with --data-frequency daily.")
         if isinstance(self._reader, ReindexSessionBarReader):
@@ -56,6 +70,11 @@ class BundleView:
         last = max(asset.end_date for asset in self.names)
         sessions = self._reader.sessions
         self.sessions = sessions[(sessions >= self._reader.first_trading_day) & (sessions <= last)]
+
+    @property
+    def session(self) -> pd.Timestamp:
+        """Today's date on the run's calendar."""
+        return self._context.trading_calendar.minute_to_session(self._context.datetime)
 
     def returns(self, assets: Sequence[Asset], ends: pd.Index, periods: int, frequency: str) -> pd.DataFrame:
         """The last ``periods`` returns up to the last of the period ``ends``, or as many as there are."""
@@ -95,7 +114,7 @@ class BundleView:
     def tradable(self, assets: Iterable[Asset]) -> list[Asset]:
         """The equities listed and unrestricted today. ``data.can_trade`` also decompresses their prices."""
         now, restrictions = self._context.datetime, self._context.restrictions
-        session = self._context.trading_calendar.minute_to_session(now)
+        session = self.session
         return [
             asset
             for asset in assets
@@ -103,6 +122,63 @@ class BundleView:
             and asset.start_date <= session <= min(asset.end_date, asset.auto_close_date or asset.end_date)
             and not restrictions.is_restricted(asset, now)
         ]
+
+    def market_closed(self, asset: Asset, data: BarData) -> bool:
+        """Whether the asset's own market is closed today, though the run's calendar is open."""
+        return not data.current(asset, "volume") > 0 and self._closed_on(asset, self.session)
+
+    def closed_since_last_price(self, asset: Asset) -> bool:
+        """Whether an asset's own market is closed on every session of the data after its last price."""
+        return all(
+            self._closed_on(asset, session) for session in self.sessions[self.sessions > asset.end_date]
+        )
+
+    def latest_volume(self, asset: Asset, data: BarData) -> float:
+        """Today's volume, or that of the last session on which the asset's own market was open."""
+        if (volume := float(data.current(asset, "volume"))) > 0:
+            return volume
+        earlier = self.sessions[self.sessions <= self.session][::-1]
+        session = next(session for session in earlier if not self._closed_on(asset, session))
+        return float(self._volumes([asset], session, session)[0, 0])
+
+    def _closed_on(self, asset: Asset, session: pd.Timestamp) -> bool:
+        row = int(self.sessions.searchsorted(session))
+        return market_closed(self._traded, self.sessions, row, list(self.names).index(asset))
+
+    @cached_property
+    def _traded(self) -> np.ndarray:
+        """Whether each asset had volume on each session. Most runs never need it."""
+        return self._volumes(list(self.names), self.sessions[0], self.sessions[-1]) > 0
+
+    def _volumes(self, assets: Sequence[Asset], start: pd.Timestamp, end: pd.Timestamp) -> np.ndarray:
+        sids = pd.Index([asset.sid for asset in assets], dtype="int64")
+        return self._reader.load_raw_arrays(["volume"], start, end, sids)[0]
+
+    def position_values(self) -> dict[Asset, float]:
+        """The value of each equity position at its last price; negative if short."""
+        return {
+            asset: position.amount * position.last_sale_price
+            for asset, position in self._context.portfolio.positions.items()
+            if asset in self.names
+        }
+
+    def add_cash(self, amount: float) -> None:
+        """Book income or an expense. zipline's own capital changes would leave it out of the returns."""
+        self._context.metrics_tracker._ledger._cash_flow(amount)
+
+    def hold_back_orders(self, choose: Callable[[BarData], Collection[Asset]]) -> None:
+        """Before each bar's fills, let ``choose`` name assets whose orders stay open without filling."""
+        blotter = self._context.blotter
+        fill = blotter.get_transactions
+
+        def fill_the_rest(data: BarData) -> Any:
+            waiting = {asset: blotter.open_orders.pop(asset) for asset in sorted(choose(data))}
+            try:
+                return fill(data)
+            finally:
+                blotter.open_orders.update(waiting)
+
+        blotter.get_transactions = fill_the_rest
 
     def todays_fills(self) -> list[dict[str, Any]]:
         """Today's transactions, whose prices zipline's orders do not keep."""

@@ -1,5 +1,6 @@
 """The piece that any zipline algorithm can attach to trade an allocator's portfolios."""
 
+from collections.abc import Callable
 from typing import Any, Self
 
 import pandas as pd
@@ -8,21 +9,27 @@ from zipline import TradingAlgorithm
 from zipline.utils.events import Always
 
 from drpo_zipline.allocators.protocol import Allocator
+from drpo_zipline.config.rate_files import read_rate
 from drpo_zipline.config.run_config import Config
 from drpo_zipline.data.membership import Membership, membership_from
 from drpo_zipline.errors import SettingsError
 from drpo_zipline.messages import listed
 from drpo_zipline.plugin.front_end import check_output_file, errors_without_traceback, log
 from drpo_zipline.plugin.trading.bundle_view import BundleView
+from drpo_zipline.plugin.trading.costs import set_costs
+from drpo_zipline.plugin.trading.financing import Financing
 from drpo_zipline.plugin.trading.journal import COLUMN, Journal
 from drpo_zipline.plugin.trading.routine import Routine
-from drpo_zipline.plugin.trading.trader import Trader, set_costs
+from drpo_zipline.plugin.trading.trader import Trader
 from drpo_zipline.plugin.trading.universe import Universe, UniverseRule
+from drpo_zipline.research.interest import dated_rate_notices
+from drpo_zipline.research.notices import schedule_notices
 from drpo_zipline.research.research_settings import TuningSettings
 from drpo_zipline.research.run import Rebalance
 from drpo_zipline.research.tuning import tuned
 from drpo_zipline.research.walk_forward import label_allocators
 from drpo_zipline.settings import ScheduleSettings, TradingSettings, parse_setting
+from drpo_zipline.settings.rates import RateInput
 from drpo_zipline.storage.files import PathLike
 
 _SET_ELSEWHERE = {
@@ -39,8 +46,11 @@ class Rebalancer:
     It decides at a period's last close, and manages the whole equity portfolio. ``universe`` is a list of
     assets or symbols, a function ``(context, data)`` that returns one, or a Pipeline screen; by default the
     whole bundle. ``membership`` narrows it to each day's members. ``commission`` and ``slippage`` are
-    fractions of traded value; left out, the algorithm's own models stay if it set any.
+    fractions of traded value; left out, the algorithm's own models stay if it set any. ``interest`` on cash
+    and ``borrow_fee`` on short positions are yearly; ``interest`` may also be a dated Series or file.
     """
+
+    _rates = TradingSettings()  # for a pickled Rebalancer that has none
 
     def __init__(
         self,
@@ -55,6 +65,8 @@ class Rebalancer:
         commission: float | None = None,
         slippage: float | None = None,
         cash_buffer: float = TradingSettings.cash_buffer,
+        interest: RateInput = TradingSettings.interest,
+        borrow_fee: float | str = TradingSettings.borrow_fee,
         label: str | None = None,
     ) -> None:
         with errors_without_traceback():
@@ -67,6 +79,9 @@ class Rebalancer:
                 for name, value in {"commission": commission, "slippage": slippage}.items()
             }
             self._cash_buffer = parse_setting(TradingSettings, "cash_buffer", cash_buffer)
+            self._rates = TradingSettings(
+                interest=read_rate(TradingSettings, "interest", interest), borrow_fee=borrow_fee
+            )
             self._membership = membership_from(membership)
         self._allocator = allocator
         self._universe = universe
@@ -93,6 +108,8 @@ class Rebalancer:
                 commission=config.given.get("commission"),
                 slippage=config.given.get("slippage"),
                 cash_buffer=config.trading.cash_buffer,
+                interest=config.trading.interest,
+                borrow_fee=config.trading.borrow_fee,
             )
 
     @property
@@ -112,22 +129,40 @@ class Rebalancer:
                 context.benchmark_returns = pd.Series(0.0, index=context.sim_params.sessions)
             view = BundleView(context)
             universe = Universe(context, view, self._universe, self._membership)
-            set_costs(context, **self._costs)
-            settings = {
-                **self._schedule.as_dict(),
-                **{name: value for name, value in self._costs.items() if value is not None},
-                "cash_buffer": self._cash_buffer,
-                f"model {self._journal.label}": repr(self._allocator),
-            }
-            self._journal = Journal(self._journal.label, settings)
+            cost_notices = set_costs(context, **self._costs)
+            self._journal = Journal(self._journal.label, self._settings(context))
             self._journal.note(
-                [*view.stop_at_last_session(), *view.unpaid_dividend_notices(), *universe.notices]
+                [
+                    *view.stop_at_last_session(),
+                    *view.unpaid_dividend_notices(),
+                    *universe.notices,
+                    *cost_notices,
+                    *schedule_notices(self._schedule.every, self._schedule.frequency),
+                    *dated_rate_notices("interest", self._rates.interest, context.sim_params.end_session),
+                ]
             )
             trader = Trader(context, view, self._cash_buffer)
             routine = Routine(context, self._allocator, self._schedule, view, universe, trader, self._journal)
-            context.add_event(Always(), routine.on_bar)
+            steps: list[Callable[..., None]] = [routine.on_bar]
+            if self._rates.interest or self._rates.borrow_fee:
+                financing = Financing(view, self._journal, self._rates.interest, self._rates.borrow_fee)
+                steps = [financing.settle, routine.on_bar, financing.accrue]
+            for step in steps:
+                context.add_event(Always(), step)
             self._journal.record(context)
         return self
+
+    def _settings(self, context: TradingAlgorithm) -> dict[str, Any]:
+        """What the run records of how it was made."""
+        rates = self._rates.as_shown()
+        return {
+            "calendar": context.trading_calendar.name,
+            **self._schedule.as_dict(),
+            **{name: value for name, value in self._costs.items() if value is not None},
+            "cash_buffer": self._cash_buffer,
+            **{name: rates[name] for name in ("interest", "borrow_fee") if rates[name]},
+            f"model {self._journal.label}": repr(self._allocator),
+        }
 
 
 def _extension_arguments() -> dict[str, str]:

@@ -1,26 +1,23 @@
 """From target weights to orders, and what becomes of those orders."""
 
-import math
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import pandas as pd
 from zipline import TradingAlgorithm
-from zipline.assets import Asset, Equity
-from zipline.finance.blotter import SimulationBlotter
-from zipline.finance.commission import PerDollar
-from zipline.finance.slippage import FixedBasisPointsSlippage
+from zipline.assets import Asset
+from zipline.finance.order import Order
 from zipline.protocol import BarData
 
 from drpo_zipline.errors import SettingsError
 from drpo_zipline.messages import listed
 from drpo_zipline.plugin.trading.bundle_view import BundleView
-from drpo_zipline.settings import TradingSettings
+from drpo_zipline.plugin.trading.closed_markets import unfunded_purchases, volume_limit
 
 _NOTABLE = 0.01  # of the money to invest
 _NOTABLE_BORROWING = 0.0005
-_BASIS_POINT = 1e-4
-_PATIENCE = 5  # sessions, after which an open order gets a notice
+_PATIENCE = 5  # sessions of an asset's own market, after which an open order gets a notice
 
 
 @dataclass(frozen=True)
@@ -31,7 +28,6 @@ class Fills:
     cost: float = 0.0
     borrowed: bool = False
     delisted: tuple[str, ...] = ()
-    sessions: int = 0
     unfilled: tuple[str, ...] = ()
 
     @property
@@ -47,22 +43,6 @@ class Fills:
         return [notice for notice, due in findings if due]
 
 
-def set_costs(context: TradingAlgorithm, commission: float | None, slippage: float | None) -> None:
-    """Charge these fractions of traded value. For None, keep a model that the algorithm has set, if any."""
-    blotter, untouched = context.blotter, SimulationBlotter()
-    if commission is not None or _same(
-        blotter.commission_models[Equity], untouched.commission_models[Equity]
-    ):
-        context.set_commission(PerDollar(TradingSettings.commission if commission is None else commission))
-    if slippage is not None or _same(blotter.slippage_models[Equity], untouched.slippage_models[Equity]):
-        fraction = TradingSettings.slippage if slippage is None else slippage
-        context.set_slippage(FixedBasisPointsSlippage(fraction / _BASIS_POINT))
-
-
-def _same(model: object, other: object) -> bool:
-    return type(model) is type(other) and vars(model) == vars(other)
-
-
 class Trader:
     """Moves the whole equity portfolio to target weights. Orders are sized today and fill from tomorrow."""
 
@@ -75,6 +55,9 @@ class Trader:
         self._commission_paid: dict[str, float] = {}  # by id, for each of our orders that is still open
         self._to_buy: dict[Asset, float] = {}  # value that waits for the proceeds of slow sales
         self._last_closes: list[tuple[pd.Timestamp, Asset]] = []  # of holdings that delist; soonest last
+        self._held_back: Collection[Asset] = ()  # purchases that wait today for a closed market's sales
+        self._chances: Counter[Asset] = Counter()  # sessions since the last orders on which each could fill
+        view.hold_back_orders(self._hold_back)
 
     def holdings(self) -> pd.Series:
         """The drifted weights of the positions that can be traded, as fractions of the invested money."""
@@ -122,7 +105,8 @@ class Trader:
         if not (self._commission_paid or self._to_buy or delisted):
             return None
         portfolio, before = self._context.portfolio, self._fills
-        unfilled = self._unfilled(overdue=before.sessions + 1 == _PATIENCE)
+        self._count_chances(data)
+        unfilled = self._unfilled()
         traded, cost = self._settle(data)
         self._buy_what_is_funded(data)
         overdrawn = traded > 0 and portfolio.cash < -_NOTABLE_BORROWING * portfolio.portfolio_value
@@ -132,25 +116,37 @@ class Trader:
             cost=before.cost + cost / self._value,
             borrowed=before.borrowed or overdrawn,
             delisted=(*before.delisted, *ended),
-            sessions=before.sessions + 1,
             unfilled=tuple(dict.fromkeys((*before.unfilled, *unfilled))),
         )
         return self._fills
 
-    def _unfilled(self, *, overdue: bool) -> list[str]:
-        """Our orders that ended short, as at a delisting, and if ``overdue`` the open ones too."""
-        orders = (self._context.blotter.orders[order_id] for order_id in self._commission_paid)
-        short = (order for order in orders if order.open_amount and (overdue or not order.open))
-        return [self._view.names[order.asset] for order in short]
+    def _orders(self) -> list[Order]:
+        """Our orders that were open as the day began, and any placed since."""
+        return [self._context.blotter.orders[order_id] for order_id in self._commission_paid]
+
+    def _hold_back(self, data: BarData) -> Collection[Asset]:
+        still_open = [order for order in self._orders() if order.open]
+        self._held_back = unfunded_purchases(self._context, self._view, still_open, data)
+        return self._held_back
+
+    def _count_chances(self, data: BarData) -> None:
+        waiting = {*self._to_buy, *(order.asset for order in self._orders() if order.open)}
+        self._chances.update(
+            asset for asset in waiting - set(self._held_back) if not self._view.market_closed(asset, data)
+        )
+
+    def _unfilled(self) -> list[str]:
+        """Our orders that ended short, as at a delisting, and the open ones that are overdue."""
+        return [
+            self._view.names[order.asset]
+            for order in self._orders()
+            if order.open_amount and (not order.open or self._chances[order.asset] == _PATIENCE)
+        ]
 
     def _position_values(self, *, tradable: bool) -> dict[Asset, float]:
-        positions = self._context.portfolio.positions
-        free = set(self._view.tradable(positions))
-        return {
-            asset: position.amount * position.last_sale_price
-            for asset, position in positions.items()
-            if asset in self._view.names and (asset in free) == tradable
-        }
+        values = self._view.position_values()
+        free = set(self._view.tradable(values))
+        return {asset: value for asset, value in values.items() if (asset in free) == tradable}
 
     def _budget(self) -> float:
         frozen = sum(self._position_values(tradable=False).values())
@@ -175,13 +171,15 @@ class Trader:
         for orders in unfilled.values():
             for order in orders:
                 self._context.cancel_order(order)
+        # An order whose market has been closed since it was placed is simply replaced.
+        untried = {order.asset for order in self._orders() if not self._chances[order.asset]}
+        missed = {asset: orders for asset, orders in unfilled.items() if asset not in untried}
         self._commission_paid.clear()
-        return (
-            [f"Cancelled orders that had not filled in full: {self._listed(unfilled)}."] if unfilled else []
-        )
+        self._chances.clear()
+        return [f"Cancelled orders that had not filled in full: {self._listed(missed)}."] if missed else []
 
     def _buy_what_is_funded(self, data: BarData) -> dict[Asset, float]:
-        """Hold back as much as the sales that will not fill tomorrow, which are returned: zipline never
+        """Hold back as much as the sales that will not fill at once, which are returned: zipline never
         checks cash, and would borrow it."""
         if not self._to_buy:
             return {}
@@ -196,12 +194,12 @@ class Trader:
         return slow
 
     def _slow_sales(self, data: BarData) -> dict[Asset, float]:
-        """The value of each open sale beyond what a day with today's volume would fill."""
-        limit = getattr(self._context.blotter.slippage_models[Equity], "volume_limit", math.inf)
+        """The value of each open sale beyond what a day with its market's latest volume would fill."""
+        limit = volume_limit(self._context)
         slow, orders = {}, self._context.get_open_orders()
         for asset in self._view.tradable(orders):
             if (selling := sum(order.filled - order.amount for order in orders[asset])) > 0:
-                volume = float(data.current(asset, "volume"))
+                volume = self._view.latest_volume(asset, data)
                 if (excess := selling - (limit * volume if volume > 0 else 0.0)) > 0:
                     slow[asset] = excess * self._view.price(asset, data)
         return slow
@@ -225,7 +223,7 @@ class Trader:
     def _watch_for_delisting(self, weights: Mapping[Asset, float]) -> None:
         """End dates serve notices only, and each comes after its date; no order depends on them."""
         calendar = self._context.trading_calendar
-        ending = [asset for asset in weights if asset.end_date < self._view.sessions[-1]]
+        ending = [asset for asset in weights if not self._view.closed_since_last_price(asset)]
         closes = [calendar.closes.asof(asset.end_date) for asset in ending]
         self._last_closes = sorted(zip(closes, ending, strict=True), reverse=True)
 
