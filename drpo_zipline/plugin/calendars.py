@@ -139,7 +139,7 @@ def market_closed(traded: np.ndarray, sessions: pd.DatetimeIndex, row: int, asse
     """
     if traded[row, asset]:
         return False
-    past = slice(max(row - _PATTERN_SESSIONS, 0), row)
+    past = slice(max(row - _PATTERN_SESSIONS, 0), row + 1)
     own = traded[past, asset]
     if not own.any() or sessions[row] - sessions[past][own][-1] > LONGEST_HOLIDAY:
         return False

@@ -49,6 +49,36 @@ def test_backtest_charges_costs_and_ends_with_its_table(drpo, undrawn):
     assert "CVaR" in costly.stdout
 
 
+def test_dated_rates_are_saved_with_the_run_and_a_report_can_replace_them(drpo, undrawn):
+    Path("rates.csv").write_text("DATE,DFF\n2015-01-01,5.2\n2015-06-01,4.8\n")
+    line = "backtest prices.csv --window 10 --every 4 --model ew --cash-buffer 0.5 --output out"
+    plain = drpo.json(line)["metrics"]["EW"]
+    paid = drpo.json(f"{line} --interest rates.csv --risk-free rates.csv")["metrics"]["EW"]
+    assert paid["ave"] - plain["ave"] == pytest.approx(0.5 * 5.2 * 7 / 365, rel=0.1)
+    Path("rates.csv").unlink()
+    assert drpo.json("report out")["metrics"]["EW"] == paid
+    rescored = drpo.json("report out --risk-free 5.2%/year")
+    assert rescored["metrics"]["EW"]["sharpe"] == pytest.approx((paid["ave"] - 0.1) / paid["std"])
+    assert "no file" in drpo.error(f"{line} --interest rates.csv")
+
+
+def test_only_the_default_of_52_months_gets_a_notice(drpo, undrawn):
+    random_returns(spacing="ME").to_csv("months.csv")
+    line = "walk-forward months.csv --window 10 --model ew"
+    assert "every 52 months" in drpo(line).stderr
+    assert "every 52 months" not in drpo(f"{line} --every 52").stderr
+
+
+def test_a_trade_list_takes_a_fractional_lot_for_one_asset(drpo):
+    Path("two.csv").write_text(
+        "Date,BIG,SMALL\n2021-06-23,49000,65\n2021-06-24,49900,64\n2021-06-25,49520,66.3"
+    )
+    line = "solve two.csv --model ew --capital 10000 --lots BIG=0.000001"
+    trades = {row["asset"]: row["trade"] for row in drpo.json(line)["trade_list"]["trades"]}
+    assert trades == {"BIG": 0.100969, "SMALL": 75}
+    assert "0.100969" in drpo(line).stdout
+
+
 def test_the_demo_credits_its_prices(drpo, undrawn):
     result = drpo("demo --model dr --resamples 200 --start 2020-06-01")
     assert "survivors" in result.stderr

@@ -4,20 +4,45 @@ import numpy as np
 import pandas as pd
 
 
-def daily_returns(close, rebalances, *, capital=1e6, commission=0.0, slippage=0.0, cash_buffer=0.0):
-    """Size whole shares at a rebalance's close, and trade each at its next close."""
+def daily_returns(
+    close,
+    rebalances,
+    *,
+    capital=1e6,
+    commission=0.0,
+    slippage=0.0,
+    cash_buffer=0.0,
+    interest=0.0,
+    borrow_fee=0.0,
+):
+    """Size whole shares at a rebalance's close, and trade each at its next close.
+
+    From the first rebalance, each night pays 1/365 of the yearly rates on the balances of the last close.
+    """
+    nights = pd.date_range(close.index[0], close.index[-1])
+    rates = (
+        interest.reindex(nights, method="ffill")
+        if isinstance(interest, pd.Series)
+        else pd.Series(interest, nights)
+    )
+    last_weekday = close.index[close.index.dayofweek < 5][-1]
+    yesterday, shorts = None, 0.0
     targets = {item.date: pd.Series(item.weights).reindex(close.columns).fillna(0) for item in rebalances}
     last_price = close.ffill().fillna(1.0)
     shares, wanted, cash, values = np.zeros(close.shape[1]), np.zeros(close.shape[1]), capital, []
     for day, quoted, price in zip(close.index, close.notna().to_numpy(), last_price.to_numpy(), strict=True):
+        if yesterday is not None and yesterday >= min(targets):
+            passed = rates[yesterday:day].iloc[:-1]
+            cash += (cash * passed.sum() - shorts * borrow_fee * len(passed)) / 365
         trade = np.where(quoted, wanted - shares, 0)
         paid = trade * price * (1 + slippage * np.sign(trade))
         cash -= paid.sum() + commission * np.abs(paid).sum()
         shares += trade
-        ended = close.loc[day:].isna().all().to_numpy() if day in targets else np.zeros_like(quoted)
+        ended = close.loc[day:].isna().all().to_numpy() & (day <= last_weekday)
         cash += shares[ended] @ price[ended]
         shares[ended] = 0
         values.append(cash + shares @ price)
+        yesterday, shorts = day, -np.minimum(shares, 0) @ price
         if day in targets:
             exact = targets[day].to_numpy() * (1 - cash_buffer) * values[-1] / price
             wanted = np.trunc(exact + 1e-4 * np.sign(exact))

@@ -23,6 +23,17 @@ def random_prices(names="ABC", start="2019-01-02", end="2019-06-28", calendar="X
     return pd.DataFrame(50 * np.exp(steps.cumsum(axis=0)), index=sessions, columns=list(names)).round(3)
 
 
+def coin_beside_stocks(names="ABC", end="2019-06-30"):
+    """COIN trades every day, and the stocks on New York's sessions."""
+    return random_prices(["COIN"], end=end, calendar="24/7", seed=1).join(random_prices(names, end=end))
+
+
+def wandering_rates(start="2018-12-20", end="2019-12-31"):
+    """Yearly fractions that change on every weekday."""
+    days = pd.bdate_range(start, end)
+    return pd.Series(np.random.default_rng(2).uniform(-0.01, 0.08, len(days)), index=days)
+
+
 def market(close, **frames):
     """Market data whose adjusted closes follow from the raw closes, dividends and splits."""
     growth = (1 + frames.get("dividends", 0) / close) * frames.get("splits", 1)

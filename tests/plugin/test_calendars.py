@@ -80,3 +80,24 @@ def test_a_week_without_sessions_costs_no_window_a_row():
     dates = [item.date for item in run.rebalances]
     assert dates[dates.index(pd.Timestamp("2019-04-26")) + 1] == pd.Timestamp("2019-05-10")  # Golden Week
     assert {window.shape for window in allocator.windows} == {(4, 3)}
+
+
+@pytest.mark.parametrize("with_rebalancer", [True, False])
+def test_half_days_that_close_the_day_before_in_utc_keep_their_dates(with_rebalancer):
+    prices = random_prices(start="2019-11-01", end="2020-01-31", calendar="XNZE")
+    ingest(prices, "mine", calendar="XNZE")
+    rebalancer = Rebalancer(EqualWeightAllocator(), **SHORT) if with_rebalancer else None
+    run = run_from_zipline(run_bundle("mine", rebalancer, "2019-11-01", "2020-01-31", calendar="XNZE"))
+    assert list(run.daily_returns["2019-12":].index) == list(prices["2019-12":].index)
+    assert pd.Timestamp("2019-12-24") in run.daily_returns.index
+
+
+@pytest.mark.parametrize(
+    ("name", "year"), [("XTAE", 2019), ("XSAU", 2022), ("SUN-THU", 2019), ("SUN-FRI", 2019)]
+)
+def test_a_week_that_begins_on_sunday_is_recognised_and_loses_no_day(name, year):
+    prices = random_prices(start=f"{year}-01-06", end=f"{year}-06-27", calendar=name)
+    run = backtest(prices, EqualWeightAllocator(), **SHORT)
+    assert run.settings["calendar"] == name
+    assert not mentions(run.notices, "date")
+    assert list(run.daily_returns.index) == list(prices.index[prices.index > run.start])

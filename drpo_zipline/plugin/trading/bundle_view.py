@@ -10,6 +10,7 @@ import pandas as pd
 from zipline import TradingAlgorithm
 from zipline.assets import Asset, Equity
 from zipline.data.bcolz_daily_bars import BcolzDailyBarReader
+from zipline.data.data_portal import DataPortal
 from zipline.data.resample import ReindexSessionBarReader
 from zipline.protocol import BarData
 
@@ -39,6 +40,22 @@ def _has_bars(reader: Any) -> bool:
     return not isinstance(stored, BcolzDailyBarReader) or len(stored._table) > 0
 
 
+def _read_each_sessions_own_bar(portal: DataPortal) -> None:
+    """``data.current`` hands the portal a session, which the portal takes for a minute: midnight in UTC.
+
+    On a round-the-clock calendar that minute closes the session before, so an order would fill at the very
+    close that it was decided on. After a half day in New Zealand it belongs to the next session.
+    """
+    sessions = portal.trading_calendar.sessions
+
+    def value(session: pd.Timestamp, asset: Asset, field: str, moment: pd.Timestamp, frequency: str) -> Any:
+        if moment.tz is None and moment in sessions:
+            session = moment
+        return type(portal)._get_single_asset_value(portal, session, asset, field, moment, frequency)
+
+    portal._get_single_asset_value = value
+
+
 class BundleView:
     """The equities of any daily bundle: their names, their sessions, and their returns up to a session."""
 
@@ -60,6 +77,7 @@ class BundleView:
                 f"which would lose days. Pass --trading-calendar {name}, or give run_algorithm "
                 f"trading_calendar=zipline.get_calendar({name!r})."
             )
+        _read_each_sessions_own_bar(context.data_portal)
         finder = context.asset_finder
         self.names = asset_names(finder.retrieve_all(finder.equities_sids))
         if not self.names:
