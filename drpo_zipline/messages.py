@@ -1,9 +1,8 @@
-"""Short, safe phrases for notices and errors about a user's data."""
+"""Short, safe phrases for notices and errors about a user's data. Light: the flags use it."""
 
 from collections.abc import Iterable
+from datetime import datetime
 from typing import SupportsInt
-
-import pandas as pd
 
 _LONGEST_QUOTE = 60
 
@@ -28,6 +27,6 @@ def listed(items: Iterable[object], most: int = 5) -> str:
 
 def row_name(label: object) -> str:
     """Name a row by its date or, in undated data, by its place."""
-    if isinstance(label, pd.Timestamp):
+    if isinstance(label, datetime) and label == label:  # pandas' NaT is a datetime that equals nothing
         return label.date().isoformat()
     return f"row {shown(label)}"

@@ -12,6 +12,7 @@ import click
 from drpo_zipline.cli.commands.backtest import backtest
 from drpo_zipline.cli.commands.demo import demo
 from drpo_zipline.cli.commands.ingest import ingest
+from drpo_zipline.cli.commands.inspect import inspect
 from drpo_zipline.cli.commands.report import report
 from drpo_zipline.cli.commands.solve import solve
 from drpo_zipline.cli.commands.study import study
@@ -79,7 +80,7 @@ class _Commands(click.Group):
 @click.group(
     "drpo",
     cls=_Commands,
-    commands=[demo, backtest, walk_forward, solve, ingest, study, report],
+    commands=[demo, inspect, backtest, walk_forward, solve, ingest, study, report],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(package_name="drpo-zipline")

@@ -79,8 +79,11 @@ def reading_options() -> list[Option]:
     """A flag for each thing that the reader can be told."""
     options = []
     for option in fields(ReadOptions):
-        choices = option.metadata["choices"]
-        details = {"type": click.Choice(choices, False), "metavar": "|".join(choices)} if choices else {}
+        details: dict[str, Any] = {"is_flag": True} if option.default is False else {}
+        if choices := option.metadata.get("choices"):
+            details = {"type": click.Choice(choices, False), "metavar": "|".join(choices)}
+        elif "metavar" in option.metadata:
+            details = {"multiple": True, "metavar": option.metadata["metavar"]}
         options.append(Option(option.name, option.metadata["help"], "Reading FILE (if in doubt)", **details))
     return options
 

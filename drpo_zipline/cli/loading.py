@@ -1,22 +1,29 @@
 """From a command's flags to checked settings and data."""
 
 import difflib
+import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import fields
 from typing import Any
 
 import click
+import pandas as pd
 
 from drpo_zipline.allocators.protocol import Allocator
+from drpo_zipline.cli.bad_cells import BAR_FIELDS, emptied, spoiled_assets
 from drpo_zipline.cli.flags import SettingOption
 from drpo_zipline.cli.live import showing_progress
 from drpo_zipline.cli.terminal import say, show_notices
 from drpo_zipline.config.run_config import ALLOCATORS, Config
+from drpo_zipline.config.side_files import READING
+from drpo_zipline.data.frequency import PERIODS_PER_YEAR
 from drpo_zipline.data.market import MarketData, MomentData
-from drpo_zipline.data.membership import Membership, read_membership
+from drpo_zipline.data.membership import Membership, membership_from
+from drpo_zipline.data.notes import BadCell, Notes
 from drpo_zipline.data.read_options import ReadOptions
-from drpo_zipline.data.reader import read_data
+from drpo_zipline.data.reader import read_with
 from drpo_zipline.errors import DataError, SettingsError
 from drpo_zipline.messages import listed, shown
 from drpo_zipline.research.research_settings import TuningSettings
@@ -26,6 +33,8 @@ from drpo_zipline.settings.values import split_list
 Flags = Mapping[str, Any]
 
 MOST_LISTED = 1000
+_CONFIG = "drpo.config"
+_FILES_READ_LATER = ("membership", "shares", "prices", "lots")
 
 
 def typed_settings(flags: Flags) -> dict[str, str]:
@@ -37,7 +46,28 @@ def typed_settings(flags: Flags) -> dict[str, str]:
 
 def load_config(flags: Flags) -> Config:
     """The settings of the flags and of the ``--config`` file."""
-    return Config.load(typed_settings(flags), flags["config"], also=TuningSettings)
+    reading = typed_reading_options(flags)
+    config = Config.load(typed_settings(flags), flags["config"], also=TuningSettings, reading=reading)
+    present = {
+        name for name in _FILES_READ_LATER if os.path.isfile(os.path.expanduser(flags.get(name) or ""))
+    }
+    # Only what was typed must apply: a settings file may serve several commands.
+    ReadOptions(**reading).require_side_files(present | config.files.files_read)
+    click.get_current_context().meta[_CONFIG] = config
+    return config
+
+
+def typed_reading_options(flags: Flags) -> dict[str, Any]:
+    """What the flags say of how files are read."""
+    return {name: flags[name] for name in READING if flags.get(name)}
+
+
+def _current_config(flags: Flags) -> Config:
+    """What `load_config` gave this command or, for one that has no settings, its reading flags alone."""
+    if _CONFIG not in (kept := click.get_current_context().meta):
+        kept[_CONFIG] = Config.load(reading=typed_reading_options(flags))
+        kept[_CONFIG].files.options.require_side_files(set())
+    return kept[_CONFIG]
 
 
 def allocator_of(config: Config, model: str) -> Allocator:
@@ -79,10 +109,12 @@ def note_unused_settings(flags: Flags, models: Sequence[str]) -> None:
 
 
 def read_file(flags: Flags) -> MarketData | MomentData:
-    """Read the command's FILE, and say what was understood."""
+    """Read the command's FILE, and say what was understood. Its ``bad_cells`` are left to the caller."""
+    files = _current_config(flags).files
     with showing_progress():
-        data = read_data(flags["file"], **{option.name: flags[option.name] for option in fields(ReadOptions)})
+        data = read_with(flags["file"], files.options.for_data(), Notes(lenient=True))
     announce(data)
+    show_notices(files.notices)
     return data
 
 
@@ -93,7 +125,33 @@ def read_history(flags: Flags) -> MarketData:
         raise DataError(
             f"{data.source} holds a mean and covariance with no history, so only drpo solve can use it."
         )
-    return data
+    if not data.bad_cells:
+        return data
+    config = _current_config(flags).named_as(data.identities)
+    excluded = set(config.given.get("exclude", ()))
+    if (membership := membership_of(flags) if "membership" in flags else None) is not None:
+        members = {name.upper() for name in membership.named_as(data.identities).spells["asset"]}
+        excluded |= {name for name in data.values if name.upper() not in members}
+    first, last = _dates_in_use(flags, config)
+    through_zipline = "calendar" in flags
+
+    def is_used(cell: BadCell) -> bool:
+        in_span = not isinstance(cell.row, pd.Timestamp) or first <= cell.row <= last
+        return in_span and (through_zipline or cell.field not in BAR_FIELDS)
+
+    return emptied(data, spoiled_assets(data, is_used, excluded))
+
+
+def _dates_in_use(flags: Flags, config: Config) -> tuple[pd.Timestamp, pd.Timestamp]:
+    """From the first window before --start, with room for holidays, to --end. The run itself checks both."""
+    first, last = pd.Timestamp.min, pd.Timestamp.max
+    with suppress(ValueError, OverflowError):
+        if flags.get("end"):
+            last = pd.Period(flags["end"]).end_time
+        if flags.get("start"):
+            years = (config.schedule.window + 2) / PERIODS_PER_YEAR[config.schedule.frequency or "weekly"]
+            first = pd.Period(flags["start"]).start_time - pd.Timedelta(days=375 * years + 10)
+    return first, last
 
 
 def announce(data: MarketData | MomentData) -> None:
@@ -104,14 +162,16 @@ def announce(data: MarketData | MomentData) -> None:
 
 def membership_of(flags: Flags) -> Membership | None:
     """The ``--membership`` file, if there is one. It shares FILE's date order and encoding."""
-    if flags["membership"] is None:
-        return None
-    return read_membership(flags["membership"], date_order=flags["date_order"], encoding=flags["encoding"])
+    return membership_from(flags["membership"], _current_config(flags).files.options)
 
 
-def require_known_assets(config: Config, data: MarketData | MomentData) -> None:
-    """Refuse a constraint on a name that the whole file lacks: it is a typo, and would limit nothing."""
-    assets = list(data.mean.index if isinstance(data, MomentData) else data.values.columns)
+def require_known_assets(config: Config, data: MarketData | MomentData) -> Config:
+    """Return the settings under the data's names for its assets.
+
+    A constraint on a name that the whole file lacks is refused: it is a typo, and would limit nothing.
+    """
+    config = config.named_as(data.identities)
+    assets = config.assets.names
     known = set(assets)
     for constraint in config.constraints:
         if unknown := [name for name in constraint._named_assets() if name not in known]:
@@ -122,3 +182,4 @@ def require_known_assets(config: Config, data: MarketData | MomentData) -> None:
                 f"{data.source} has no asset named {listed(unknown)}, which is in the constraint "
                 f"{shown(constraint)}. {advice}"
             )
+    return config

@@ -3,7 +3,7 @@
 import difflib
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,10 +14,19 @@ from drpo_zipline.allocators.ellipsoidal import ROAllocator
 from drpo_zipline.allocators.equal_weight import EqualWeightAllocator
 from drpo_zipline.allocators.min_variance import MinVarianceAllocator
 from drpo_zipline.allocators.optimising import OptimisingAllocator
+from drpo_zipline.allocators.period_rates import per_period
+from drpo_zipline.config.asset_names import NAMING_FIELDS, renamed
 from drpo_zipline.config.mandate_tables import TABLES, checked_tables, mandate_constraints, undotted
+from drpo_zipline.config.rate_files import rate_value
+from drpo_zipline.config.side_files import (
+    READING,
+    SideFiles,
+    combined_options,
+    require_no_data_options,
+    take_reading_options,
+)
 from drpo_zipline.config.toml_file import read_toml
-from drpo_zipline.data.asset_values import read_asset_values
-from drpo_zipline.data.read_options import ReadOptions
+from drpo_zipline.data.identities import Identities
 from drpo_zipline.errors import SettingsError
 from drpo_zipline.model.constraints import Constraint
 from drpo_zipline.settings import (
@@ -32,6 +41,7 @@ from drpo_zipline.settings import (
     describe,
     flag,
 )
+from drpo_zipline.settings.rates import Rate
 from drpo_zipline.settings.values import PerAsset, shown
 from drpo_zipline.storage.files import PathLike
 
@@ -44,13 +54,21 @@ ALLOCATORS: dict[str, Any] = {
     "min-variance": MinVarianceAllocator,
 }
 SETTINGS = {item.name: item for group in GROUPS for item in describe(group)}
+_NAMING_SETTINGS = {"must_hold", "exclude"} | {
+    name for name, item in SETTINGS.items() if isinstance(item.values, PerAsset)
+}
 
 
 @dataclass(frozen=True)
 class Config:
-    """The settings that were ``given``, checked and with their files read. The rest keep their defaults."""
+    """The settings that were ``given``, checked and with their files read. The rest keep their defaults.
+
+    ``files`` knows how files are read, and ``assets`` who the data's assets are, once `named_as` has said.
+    """
 
     given: Mapping[str, Any]
+    files: SideFiles = field(default_factory=SideFiles, compare=False, repr=False)
+    assets: Identities = field(default=Identities(()), compare=False, repr=False)
 
     def __post_init__(self) -> None:
         self.group(PreferenceSettings)  # the one group whose settings must also agree with each other
@@ -62,30 +80,49 @@ class Config:
         file: PathLike | None = None,
         *,
         also: type[Settings] = Settings,
+        reading: Mapping[str, object] | None = None,
     ) -> "Config":
         """Combine ``values`` (Python values or text) with a TOML file, which they override.
 
         The file is ``file``, or the value named ``config``. ``also`` is a group of further settings that the
-        caller understands.
+        caller understands, and ``reading`` what the flags of a command that reads a data file say of reading.
         """
         known = SETTINGS | {item.name: item for item in describe(also)}
         values = dict(values or {})
         named_file = values.pop("config", None) or file
-        given: dict[str, Any] = {}
-        if named_file is not None:
-            if not isinstance(named_file, str | os.PathLike):
-                raise SettingsError(f"config must be the path of a TOML file, not {shown(named_file)}.")
-            path = Path(named_file)
-            stored = read_toml(path)
-            try:
-                given = _checked(stored, known, path.parent)
-            except SettingsError as error:
-                raise SettingsError(f"In {path}: {error}") from None
-        return cls(given | _checked(values, known))
+        if not isinstance(named_file, str | os.PathLike | None):
+            raise SettingsError(f"config must be the path of a TOML file, not {shown(named_file)}.")
+        path = Path(named_file or "")
+        stored = {} if named_file is None else read_toml(path)
+        require_no_data_options(typed := take_reading_options(values))
+        files = SideFiles(combined_options(take_reading_options(stored), typed | dict(reading or {})))
+        try:
+            given = _checked(stored, known, files, path.parent)
+        except SettingsError as error:
+            raise SettingsError(f"In {path}: {error}") from None
+        return cls(given | _checked(values, known, files), files)
 
     def replace(self, /, **values: object) -> "Config":
         """A copy in which ``values`` override the present ones."""
-        return Config({**self.given, **_checked(values, SETTINGS)})
+        return Config({**self.given, **_checked(values, SETTINGS, self.files)}, self.files, self.assets)
+
+    def named_as(self, assets: Identities) -> "Config":
+        """A copy that calls assets as the data does, where identifiers or former tickers were given."""
+        given = dict(self.given)
+        for name, value in self.given.items():
+            if name in TABLES:
+                given[name] = {
+                    title: table | {key: renamed(table[key], assets) for key in NAMING_FIELDS if key in table}
+                    for title, table in value.items()
+                }
+            elif name in _NAMING_SETTINGS:
+                given[name] = renamed(value, assets, self.files.identifiers.get(name))
+        return Config(given, self.files, assets)
+
+    def per_asset(self, setting: Setting, value: object) -> Any:
+        """Parse a further flag that gives numbers by name, such as --shares, as the settings' own are."""
+        parsed = per_asset_value(setting, value, files=self.files)
+        return renamed(parsed, self.assets, self.files.identifiers.get(setting.name))
 
     def group(self, kind: type[_Group]) -> _Group:
         """One group of the settings."""
@@ -126,7 +163,16 @@ class Config:
             for section, kind in TABLES.items()
             for name, table in self.given.get(section, {}).items()
         ]
-        return (*mandate_constraints(self.group(MandateSettings)), *from_tables)
+        return (*mandate_constraints(self._mandate()), *from_tables)
+
+    def _mandate(self) -> MandateSettings:
+        """Undated rows have only --frequency to convert a unit. How many days make a year is up to dates."""
+        mandate, frequency = self.group(MandateSettings), self.schedule.frequency
+        if not isinstance(mandate.min_return, str) or frequency in (None, "daily"):
+            return mandate
+        return replace(
+            mandate, min_return=per_period("min_return", mandate.min_return, frequency, pd.Index([]))
+        )
 
     @property
     def holdings(self) -> pd.Series | None:
@@ -152,11 +198,16 @@ class Config:
         return values
 
     def _given_for(self, kind: type) -> dict[str, Any]:
-        return {field.name: self.given[field.name] for field in fields(kind) if field.name in self.given}
+        return {item.name: self.given[item.name] for item in fields(kind) if item.name in self.given}
+
+
+def stored_reading_options(file: PathLike | None) -> dict[str, Any]:
+    """What a settings file, if there is one, says of how files are read."""
+    return {} if file is None else take_reading_options(read_toml(Path(file)))
 
 
 def _checked(
-    values: Mapping[str, Any], known: Mapping[str, Setting], folder: Path = Path()
+    values: Mapping[str, Any], known: Mapping[str, Setting], files: SideFiles, folder: Path = Path()
 ) -> dict[str, Any]:
     checked: dict[str, Any] = {}
     for key, value in values.items():
@@ -168,13 +219,17 @@ def _checked(
         elif name not in known:
             raise SettingsError(f"Unknown setting {shown(key)}. {_advice(name, value, [*known, *TABLES])}")
         elif isinstance(known[name].values, PerAsset):
-            checked[name] = per_asset_value(known[name], value, folder)
+            checked[name] = per_asset_value(known[name], value, folder, files)
+        elif isinstance(known[name].values, Rate):
+            checked[name] = rate_value(known[name], value, folder)
         else:
             checked[name] = known[name].parse(value)
     return checked
 
 
-def per_asset_value(setting: Setting, value: object, folder: Path = Path()) -> Any:
+def per_asset_value(
+    setting: Setting, value: object, folder: Path = Path(), files: SideFiles | None = None
+) -> Any:
     """Parse one number or numbers by name, reading them from a file in ``folder`` if ``value`` names one."""
     if isinstance(value, Mapping):
         value = undotted(value)
@@ -193,11 +248,11 @@ def per_asset_value(setting: Setting, value: object, folder: Path = Path()) -> A
             f"{setting.name} ({flag(setting.name)}) must be {setting.values}; "
             f"there is no file {shown(str(file))}."
         )
-    return setting.parse(read_asset_values(file))
+    return setting.parse((files or SideFiles()).read(file, setting.name))
 
 
 def _advice(name: str, value: object, names: list[str]) -> str:
-    if name in {option.name for option in fields(ReadOptions)}:
+    if name in READING:
         return f"It describes the data file, so give it on the command line as {flag(name)}."
     if isinstance(value, Mapping) and any(key in names for key in value):
         return "Settings go at the top of the file, under no [heading]."

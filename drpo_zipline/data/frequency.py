@@ -74,6 +74,19 @@ def period_labels(dates: pd.Index, frequency: str) -> pd.PeriodIndex:
     return pd.DatetimeIndex(dates).tz_localize(None).to_period(_PERIOD_CODES[frequency])
 
 
+def repeats_a_period(dates: pd.Index, frequency: str | None) -> bool:
+    """Whether a period has several rows, as when a vendor appends the latest day to monthly rows.
+
+    Two rows beside a period with none do not count: one of them has only slipped over the boundary.
+    """
+    if frequency is None or not isinstance(dates, pd.DatetimeIndex):
+        return False
+    periods = period_labels(dates, frequency)
+    known = periods.union([periods[0] - 1, periods[-1] + 1])
+    repeated = periods[periods.duplicated()]
+    return bool(((repeated - 1).isin(known) & (repeated + 1).isin(known)).any())
+
+
 def _trades_all_week(dates: pd.DatetimeIndex) -> bool:
     """Two days in seven are at the weekend. Tel Aviv's Sundays are one in five."""
     return bool(np.count_nonzero(dates.dayofweek > 4) > 0.24 * len(dates) and dates.dayofweek.nunique() == 7)

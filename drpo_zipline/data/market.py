@@ -5,7 +5,9 @@ from typing import Literal
 
 import pandas as pd
 
-from drpo_zipline.data.frequency import PERIODS_PER_YEAR, compound, period_returns
+from drpo_zipline.data.frequency import PERIODS_PER_YEAR, compound, period_returns, repeats_a_period
+from drpo_zipline.data.identities import Alias, Identities
+from drpo_zipline.data.notes import BadCell
 from drpo_zipline.errors import DataError
 from drpo_zipline.messages import counted, row_name
 
@@ -17,6 +19,7 @@ class Bars:
     ``dividends`` is cash per share on the ex-date, in that day's shares (0 for none), and ``splits`` is new
     shares per old share (1 for none). They hold only what ``close`` does not already include, so a day's
     total return is ``(close + dividends) * splits / previous close - 1``, the return of ``values``.
+    ``traded`` holds the closes as printed, where ``close`` is adjusted or ``values`` are returns.
     """
 
     close: pd.DataFrame
@@ -26,6 +29,7 @@ class Bars:
     volume: pd.DataFrame | None = None
     dividends: pd.DataFrame | None = None
     splits: pd.DataFrame | None = None
+    traded: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +38,8 @@ class MarketData:
 
     NaN means missing. Undated data has a RangeIndex and no frequency. ``remarks`` are the few words that
     the summary adds on how the file was read; ``notices`` are whole sentences that deserve a look.
+    ``aliases`` are the assets' identifiers and past tickers. ``bad_cells`` are held as missing in ``values``;
+    only the command line lets them through, since it knows which cells its job uses.
     """
 
     values: pd.DataFrame
@@ -43,6 +49,13 @@ class MarketData:
     source: str = "data"
     bars: Bars | None = None
     remarks: tuple[str, ...] = ()
+    aliases: tuple[Alias, ...] = ()
+    bad_cells: tuple[BadCell, ...] = ()
+
+    @property
+    def identities(self) -> Identities:
+        """Who each asset is."""
+        return Identities.of(self.values.columns, self.aliases)
 
     def summary(self) -> str:
         """Say in one line what was understood: assets, dates, frequency, kind and what was left out."""
@@ -60,14 +73,23 @@ class MarketData:
 
         Undated rows cannot be regrouped, so they are taken to be of the frequency asked for.
         """
-        if frequency == self.frequency:
-            frequency = None
+        if frequency in (None, self.frequency):
+            frequency = self.frequency if repeats_a_period(self.values.index, self.frequency) else None
         if PERIODS_PER_YEAR.get(frequency or "", 0) > PERIODS_PER_YEAR.get(self.frequency or "daily", 0):
             raise DataError(
                 f"{self.source} holds {self.frequency} data, which cannot give {frequency} returns. "
                 f"Use --frequency {self.frequency}."
             )
         return (period_returns if self.kind == "prices" else compound)(self.values, frequency)
+
+    def frequency_notices(self, frequency: str | None) -> tuple[str, ...]:
+        """Say so if a frequency is asked of undated rows, which `returns` can only take on trust."""
+        if frequency is None or self.frequency is not None:
+            return ()
+        return (
+            f"{self.source} has no dates, so each row is taken as one {frequency} period and none are "
+            "combined. If a column holds the dates, name it with --columns date=HEADING.",
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +100,11 @@ class MomentData:
     covariance: pd.DataFrame
     notices: tuple[str, ...] = ()
     source: str = "data"
+
+    @property
+    def identities(self) -> Identities:
+        """Who each asset is."""
+        return Identities.of(self.mean.index)
 
     def summary(self) -> str:
         """Say in one line what was understood."""

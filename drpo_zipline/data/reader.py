@@ -8,27 +8,24 @@ from pathlib import Path
 import numpy as np
 
 from drpo_zipline.data import limits
-from drpo_zipline.data.cleaning.adjustments import adjust
-from drpo_zipline.data.cleaning.kinds import settle_kind
-from drpo_zipline.data.cleaning.quality import drop_empty, note_gaps, note_suspect_moves, without_zero_prices
+from drpo_zipline.data.cleaning.identity import match_across_files
+from drpo_zipline.data.cleaning.market_data import market_data
 from drpo_zipline.data.files.formats import Document, open_document
 from drpo_zipline.data.files.sources import Source, about, find_sources
-from drpo_zipline.data.frequency import infer_frequency
 from drpo_zipline.data.market import MarketData, MomentData
 from drpo_zipline.data.notes import Notes
 from drpo_zipline.data.orlib import looks_like_orlib, read_orlib
 from drpo_zipline.data.parsing.extraction import extract_panel
-from drpo_zipline.data.parsing.panel import Panel, align_periods, merge
+from drpo_zipline.data.parsing.panel import Panel, merge
+from drpo_zipline.data.parsing.selection import NoRowsError, NoSuchColumnError
 from drpo_zipline.data.parsing.table_finder import Table, find_tables
 from drpo_zipline.data.read_options import ReadOptions
+from drpo_zipline.data.selectors import DATA_ROLES, Selector, check_roles, parse_pairs
 from drpo_zipline.data.vocabulary import role_of
 from drpo_zipline.errors import DataError
 from drpo_zipline.messages import counted, listed, shown
 from drpo_zipline.progress import Progress, report_progress
 from drpo_zipline.storage.files import PathLike
-from drpo_zipline.units import to_fraction
-
-_MOST_NOTES = 12
 
 
 def read_data(
@@ -41,6 +38,10 @@ def read_data(
     table: str | None = None,
     column: str | None = None,
     closes: str | None = None,
+    columns: Selector | None = None,
+    where: Selector | None = None,
+    repair_units: bool = False,
+    skip_bad_cells: bool = False,
 ) -> MarketData | MomentData:
     """Read prices, returns or OR-Library moments from a file, a folder or a zip archive.
 
@@ -56,6 +57,10 @@ def read_data(
     table : the title, or the number from 1, of a sheet or table
     column : the heading of the column that holds the values
     closes : "raw", "split-adjusted" or "adjusted"; what closes include of the file's splits and dividends
+    columns : roles by heading or by position from 1, as "date=Day,close=5" or {"date": "Day", "close": 5}
+    where : the rows to keep, as "SERIES=EQ" or {"SERIES": ["EQ", "BE"]}
+    repair_units : undo hundredfold changes of unit, as between pence and pounds
+    skip_bad_cells : read cells that cannot be true, such as a negative price, as missing
     """
     options = ReadOptions(
         kind=kind,
@@ -65,49 +70,81 @@ def read_data(
         table=table,
         column=column,
         closes=closes,
+        columns=parse_pairs(columns, "columns"),
+        where=parse_pairs(where, "where"),
+        repair_units=repair_units,
+        skip_bad_cells=skip_bad_cells,
     )
-    notes = Notes()
+    options.require_side_files(set())
+    return read_with(path, options, Notes(lenient=skip_bad_cells))
+
+
+def read_with(
+    path: PathLike, options: ReadOptions, notes: Notes, fewest_rows: int = 2
+) -> MarketData | MomentData:
+    """Do the work of `read_data`. ``notes`` hold what was found out, even if the reading then fails."""
+    check_roles(options.columns, DATA_ROLES)
     with about(path) as name:
         sources, others = find_sources(Path(path))
         if others:
             notes.remarks.append(f"left out {listed(others)}")
         if len(sources) > 1:
-            return _market_data(_read_files(sources, options, notes), name, options, notes)
-        document = open_document(sources[0].content(), encoding)
-        if kind == "orlib" or (kind is None and looks_like_orlib(document.content)):
+            return market_data(_read_files(sources, options, notes), name, options, notes, fewest_rows)
+        document = open_document(sources[0].content(), options.encoding)
+        if options.kind == "orlib" or (options.kind is None and looks_like_orlib(document.content)):
+            if unusable := [option for option in options.given if option not in ("kind", "encoding")]:
+                flag = "--" + unusable[0].replace("_", "-")
+                raise DataError(f"It is in OR-Library's fixed layout, so {flag} cannot apply. Leave it out.")
             return read_orlib(document.content, name)
         panel = _read_document(document, sources[0].stem, options, notes)
         if panel is None:
             raise DataError("It holds no table of prices or returns. Check the file.")
         del document, sources  # as large as the numbers themselves
-        return _market_data(panel, name, options, notes)
+        return market_data(panel, name, options, notes, fewest_rows)
 
 
 def _read_files(sources: list[Source], options: ReadOptions, notes: Notes) -> Panel:
     if options.kind == "orlib":
         raise DataError("OR-Library files are read one at a time. Give the path of one.")
-    panels, empty, size = {}, [], 0
+    files, empty, unmatched, size = [], [], [], 0
     with _reading(len(sources)):
         for done, source in enumerate(sources):
             report_progress(Progress("Reading files", shown(source.name), done, len(sources)))
-            own = Notes()
+            own = Notes(lenient=notes.lenient)
             with about(source.name):
                 content = source.content()
                 limits.require_within(size := size + len(content), limits.MAX_BYTES, "bytes or more")
-                panel = _read_document(open_document(content, options.encoding), source.stem, options, own)
+                try:
+                    panel = _read_document(
+                        open_document(content, options.encoding), source.stem, options, own
+                    )
+                except NoRowsError as error:
+                    unmatched.append(error)
+                    continue
             if panel is None:
                 empty.append(source.name)
-                continue
-            panels[source] = panel
-            notes.remarks += own.remarks
-            notes.notices += [f"{shown(source.name)}: {notice}" for notice in own.notices]
-    if not panels:
+            else:
+                files.append((source, panel, own))
+    if not files and unmatched:
+        raise unmatched[0]
+    if not files:
         raise DataError("None of its files holds a table of prices or returns. Check the path.")
     if empty:
-        notes.notices.insert(0, f"Left out {counted(len(empty), 'file')} with no table: {listed(empty)}.")
+        notes.notices.append(f"Left out {counted(len(empty), 'file')} with no table: {listed(empty)}.")
+    if unmatched:
+        notes.remarks.append(f"left out {counted(len(unmatched), 'file')} in which --where keeps no row")
+    return _joined(files, notes)
+
+
+def _joined(files: list[tuple[Source, Panel, Notes]], notes: Notes) -> Panel:
+    panels = match_across_files({source.name: panel for source, panel, _ in files})
     if len({tuple(panel.assets) for panel in panels.values()}) == 1 and _overlap(list(panels.values())):
-        panels = {source: replace(panel, assets=[source.stem]) for source, panel in panels.items()}
-    return merge({source.name: panel for source, panel in panels.items()})
+        for source, _, _ in files:
+            panel = replace(panels[source.name], aliases=())
+            panels[source.name] = panel.renamed({panel.assets[0]: source.stem})
+    for source, as_read, own in files:
+        notes.include(own, source.name, dict(zip(as_read.assets, panels[source.name].assets, strict=True)))
+    return merge(panels)
 
 
 @contextmanager
@@ -126,13 +163,26 @@ def _overlap(panels: list[Panel]) -> bool:
 
 def _read_document(document: Document, name: str, options: ReadOptions, notes: Notes) -> Panel | None:
     notes.notices += document.notices
-    tables = [table for grid in document.grids() for table in find_tables(grid)]
+    tables = _tables(document, options)
     if not tables:
         return None
     sheets = {table.grid.title: table for table in tables if _holds_bars(table)}
     if options.table is None and len(sheets) == len(tables) > 1:  # a sheet per asset
         return merge({title: extract_panel(table, title, options, notes) for title, table in sheets.items()})
     return extract_panel(_choose_table(tables, options.table, notes), name, options, notes)
+
+
+def _tables(document: Document, options: ReadOptions) -> list[Table]:
+    """A sheet that lacks the dates of ``--columns`` is passed over, as long as another has them."""
+    tables, refusals = [], []
+    for grid in document.grids():
+        try:
+            tables += find_tables(grid, options)
+        except NoSuchColumnError as error:
+            refusals.append(error)
+    if refusals and not tables:
+        raise refusals[0]
+    return tables
 
 
 def _holds_bars(table: Table) -> bool:
@@ -161,47 +211,3 @@ def _choose_table(tables: list[Table], wanted: str | None, notes: Notes) -> Tabl
     if len(tables) > 1:
         notes.remarks.append(f"table {chosen + 1} of {len(tables)}")
     return tables[chosen]
-
-
-def _market_data(panel: Panel, source: str, options: ReadOptions, notes: Notes) -> MarketData:
-    panel = align_periods(panel)
-    values = panel.fields["values"]
-    if "adjusted" in panel.fields:
-        values = np.where(np.isnan(panel.fields["adjusted"]), values, panel.fields["adjusted"])
-    rows = np.flatnonzero(~np.isnan(values).all(axis=1))
-    _require_history(len(rows))
-    kind = settle_kind(
-        panel.frame(values), infer_frequency(panel.index[rows]), panel.stated, options.kind, notes
-    )
-    bars = None
-    if kind == "prices":
-        panel, bars = adjust(without_zero_prices(panel, notes), options.closes, notes)
-    elif panel.bars_per_day > 1:
-        raise DataError("It holds several returns a day. Give prices, or one return per day.")
-    else:
-        panel = drop_empty(
-            replace(panel, fields={"values": to_fraction(values) if kind == "percent" else values}), notes
-        )
-        notes.remarks.insert(0, "written in percent" if kind == "percent" else "written as fractions")
-    frame, frequency = panel.frame(panel.fields["values"]), infer_frequency(panel.index)
-    _require_history(len(frame))
-    note_gaps(frame, kind, frequency, notes)
-    if kind == "prices" or frequency in ("daily", "weekly"):
-        note_suspect_moves(frame, kind, notes)
-    notices, remarks = _few(notes.notices, "notice"), _few(notes.remarks, "remark")
-    return MarketData(
-        frame, "prices" if kind == "prices" else "returns", frequency, notices, source, bars, remarks
-    )
-
-
-def _require_history(rows: int) -> None:
-    if rows < 2:
-        raise DataError(f"It holds {counted(rows, 'row')} of values, which is too little history. Give more.")
-
-
-def _few(notes: list[str], noun: str) -> tuple[str, ...]:
-    """Drop repeats and, since a folder can give thousands, the middle: those on the whole come last."""
-    unique, half = list(dict.fromkeys(notes)), _MOST_NOTES // 2
-    if len(unique) > _MOST_NOTES + 1:
-        unique[half:-half] = [f"({counted(len(unique) - _MOST_NOTES, f'more {noun}')})"]
-    return tuple(unique)

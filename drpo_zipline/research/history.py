@@ -73,10 +73,11 @@ def prepare_history(
     market = data if isinstance(data, MarketData) else _as_market(data)
     if frequency is None and market.frequency is not None:
         frequency = min("weekly", market.frequency, key=PERIODS_PER_YEAR.__getitem__)
-    membership, notices = membership_from(membership), market.notices
+    membership, notices = membership_from(membership), (*market.notices, *market.frequency_notices(frequency))
     if membership is not None:
         if market.frequency is None:
             raise DataError(f"{market.source} has no dates, so --membership cannot apply. Leave it out.")
+        membership = membership.named_as(market.identities)
         notices = (*notices, *check_members(membership, market.values.columns))
     carried = market.values.ffill() if market.kind == "prices" else market.values.fillna(0.0)
     earned = replace(market, values=carried).returns(frequency).fillna(0.0)

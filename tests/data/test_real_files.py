@@ -101,7 +101,7 @@ def test_bad_ticks_and_frozen_prices_are_noticed(market_data):
     [
         ("user_files/yahoo", r"VEURX\.csv holds monthly data and \^N225\.csv holds daily"),
         ("user_files/yfinance", "AAPL has two different values for 2025-12-12"),
-        ("instances", r"port1\.txt has no dates"),
+        ("instances/tracking", r"indtrack1\.csv\.gz has no dates"),
     ],
 )
 def test_folders_of_unrelated_files_are_refused(market_data, folder, reason):

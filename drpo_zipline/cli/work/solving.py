@@ -12,6 +12,7 @@ import pandas as pd
 from drpo_zipline.allocators.allocation import Allocation
 from drpo_zipline.allocators.protocol import allocate_window, uses_daily
 from drpo_zipline.allocators.window import Window, daily_returns_of
+from drpo_zipline.cli.bad_cells import BAR_FIELDS, spoiled_assets
 from drpo_zipline.cli.flags import names_in
 from drpo_zipline.cli.live import showing_progress
 from drpo_zipline.cli.loading import (
@@ -21,14 +22,18 @@ from drpo_zipline.cli.loading import (
     note_unused_settings,
     read_file,
     require_known_assets,
+    typed_reading_options,
     typed_settings,
 )
-from drpo_zipline.cli.terminal import INTERRUPTED, say
+from drpo_zipline.cli.terminal import INTERRUPTED, say, show_notices
 from drpo_zipline.cli.work.account import Account, read_account
 from drpo_zipline.cli.work.answer import Answer, Extras
 from drpo_zipline.config.run_config import Config
+from drpo_zipline.config.side_files import FOR_ANY_FILE
 from drpo_zipline.data.eligibility import eligible_returns
 from drpo_zipline.data.market import MarketData, MomentData
+from drpo_zipline.data.notes import BadCell
+from drpo_zipline.data.read_options import ReadOptions
 from drpo_zipline.errors import DataError, InfeasibleError, SettingsError
 from drpo_zipline.messages import counted, listed, row_name
 from drpo_zipline.settings import SolverSettings, flag
@@ -65,14 +70,15 @@ def solve_file(flags: Flags) -> None:
 
 
 def _fresh_task(flags: Flags, config: Config) -> _Task:
-    allocator = config.allocator()
+    config.allocator()  # settings that make no sense are refused before the file is read
     most_turnover = config.given.get("max_turnover")
     if most_turnover is not None and config.holdings is None and flags["shares"] is None:
         raise SettingsError("--max-turnover is measured from what you hold now. Give --holdings or --shares.")
     data = read_file(flags)
-    require_known_assets(config, data)
+    config = require_known_assets(config, data)
     note_unused_settings(flags, [config.model])
     account = read_account(flags, config, data)
+    show_notices(config.files.notices)
     position: dict[str, Any] = {
         "holdings": account.weights if account and flags["shares"] is not None else config.holdings,
         "holding_periods": config.schedule.every,
@@ -82,11 +88,18 @@ def _fresh_task(flags: Flags, config: Config) -> _Task:
     if isinstance(data, MomentData):
         if needs_rows := [flag(name) for name in _NEED_ROWS if flags[name] is not None]:
             raise SettingsError(f"{data.source} has no rows of returns for {needs_rows[0]}. Leave it out.")
+        allocator = config.allocator()
         return _Task(partial(allocator.allocate_moments, data.mean, data.covariance, **position), account)
     returns, notices = _complete(_window(data, config), config, drop=flags["drop_incomplete"])
     model = allocator_of(config, config.model)
     window = Window(returns).with_days(daily_returns_of(data) if uses_daily(model) else None)
-    return _Task(partial(allocate_window, model, window, **position), account, (*data.notices, *notices))
+    notices = (
+        *data.notices,
+        *config.files.notices,
+        *data.frequency_notices(config.schedule.frequency),
+        *notices,
+    )
+    return _Task(partial(allocate_window, model, window, **position), account, notices)
 
 
 def _require_room_for_cash(holdings: pd.Series, most_turnover: float) -> None:
@@ -102,19 +115,27 @@ def _require_room_for_cash(holdings: pd.Series, most_turnover: float) -> None:
 def _window(data: MarketData, config: Config) -> pd.DataFrame:
     frequency, length = config.schedule.frequency, config.given.get("window")
     returns = data.returns(frequency)
-    if length is None:
-        return returns
-    if len(returns) < length:
+    if length is not None and len(returns) < length:
         count = counted(len(returns), f"{frequency or data.frequency or 'undated'} return")
         raise DataError(f"Too little history: {data.source} gives {count}, fewer than --window {length}.")
-    return returns.iloc[-length:]
+    before = len(returns) - (length or len(returns))
+
+    def is_used(cell: BadCell) -> bool:
+        if cell.field in BAR_FIELDS or not before:
+            return cell.field not in BAR_FIELDS
+        start = returns.index[before - 1]  # the first return is measured from this close
+        return cell.row >= start if data.kind == "prices" else cell.row > start
+
+    return returns.iloc[before:].drop(columns=spoiled_assets(data, is_used, config.given.get("exclude", ())))
 
 
 def _complete(window: pd.DataFrame, config: Config, *, drop: bool) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """Missing data is an error, unless the asset is excluded anyway or the user lets it go."""
     if drop:
         return eligible_returns(window)
-    window = window.drop(columns=[name for name in config.given.get("exclude", ()) if window[name].hasnans])
+    window = window.drop(
+        columns=[name for name in config.given.get("exclude", ()) if name in window and window[name].hasnans]
+    )
     missing = window.isna()
     if incomplete := list(window.columns[missing.any()]):
         raise DataError(
@@ -128,7 +149,8 @@ def _complete(window: pd.DataFrame, config: Config, *, drop: bool) -> tuple[pd.D
 def _saved_task(flags: Flags, config: Config) -> _Task:
     from drpo_zipline.explain.saved import load_allocation, solve_again
 
-    given = [*typed_settings(flags), *config.given]
+    describes_data = ReadOptions(**typed_reading_options(flags)).for_data().given
+    given = [*typed_settings(flags), *config.given, *(set(describes_data) - set(FOR_ANY_FILE))]
     if fixed := [name for name in given if name not in names_in(SolverSettings)]:
         raise SettingsError(
             f"A saved problem is solved as it was saved, so {flag(fixed[0])} cannot apply. "

@@ -8,11 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from drpo_zipline.data.cleaning.quality import drop_empty
-from drpo_zipline.data.eligibility import first_cell
-from drpo_zipline.data.market import Bars
+from drpo_zipline.data.cleaning.vendor_adjustments import apply_factors, use_adjusted_closes
 from drpo_zipline.data.notes import Notes
-from drpo_zipline.data.parsing.panel import Panel
+from drpo_zipline.data.parsing.panel import Fields, Panel
 from drpo_zipline.errors import DataError
 from drpo_zipline.messages import counted, listed, row_name, shown
 
@@ -20,6 +18,7 @@ _SMALLEST_VISIBLE_SPLIT = 0.15  # in logarithms; 5-for-4 is 0.22
 _ORDINARY_MOVES = 6  # a visible split is also this many times the asset's median move
 _SUGGESTIVE, _DECISIVE = 3.0, 12.0  # log likelihood ratios for "the closes fall on ex-dates"
 _FEWEST_DIVIDENDS = 20
+_NEAR_THE_RATIO = 0.35  # in logarithms, as a share of the split: a move this close to it is the split itself
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,29 +41,24 @@ class _History:
         return float(np.median(np.abs(ordinary))) if ordinary.size else 0.0
 
 
-def adjust(panel: Panel, closes: str | None, notes: Notes) -> tuple[Panel, Bars | None]:
-    """Return total-return closes, and bars if the panel holds more than closes. ``closes`` is --closes."""
+def adjust(panel: Panel, closes: str | None, notes: Notes) -> Panel:
+    """Make the values total-return closes, beside any fields of `Bars`. ``closes`` is --closes."""
+    traded = panel.fields["values"]
+    panel = apply_factors(_with_gains_as_dividends(panel), closes, notes)
+    panel, vendor_adjusted = use_adjusted_closes(panel, closes, notes)
     close = panel.fields["values"]
-    vendor_adjusted: np.ndarray = np.zeros(len(panel.assets), dtype=bool)
-    extras: dict[str, np.ndarray] = {
+    extras: Fields = {
         name: _positive(panel.fields[name]) for name in ("open", "high", "low") if name in panel.fields
     }
     if "volume" in panel.fields:
         extras["volume"] = np.where(panel.fields["volume"] >= 0, panel.fields["volume"], np.nan)
-    if "adjusted" in panel.fields:
-        adjusted = panel.fields["adjusted"]
-        vendor_adjusted = np.asarray(~np.isnan(adjusted).all(axis=0))
-        scale = np.where(vendor_adjusted, adjusted / close, 1.0)
-        close = np.where(vendor_adjusted, adjusted, close)
-        extras = {
-            name: array / scale if name == "volume" else array * scale for name, array in extras.items()
-        }
-        if not vendor_adjusted.all():
-            names = listed(np.array(panel.assets)[~vendor_adjusted])
-            notes.notices.append(f"There is no adjusted close for {names}, so the plain close was read.")
-    histories = _histories(panel, close, ~vendor_adjusted)
-    _keep_visible_splits(histories, panel, closes, notes)
-    _keep_visible_dividends(histories, panel, closes, notes)
+    if close is not traded and not np.array_equal(close, traded, equal_nan=True):
+        extras["traded"] = traded
+    histories = _histories(panel, close)
+    plain = [history for history in histories if not vendor_adjusted[history.column]]
+    _keep_missed_splits([history for history in histories if vendor_adjusted[history.column]], panel, notes)
+    _keep_visible_splits(plain, panel, closes, notes)
+    _keep_visible_dividends(plain, panel, closes, notes)
     values = close.copy() if histories else close
     for history in histories:
         growth = (1 + history.dividends / history.close) * history.splits
@@ -76,33 +70,33 @@ def adjust(panel: Panel, closes: str | None, notes: Notes) -> tuple[Panel, Bars 
                 extras[name][history.rows, history.column] = getattr(history, name)
     if not np.isfinite(values[~np.isnan(close)]).all() or (values <= 0).any():
         raise DataError("Its splits or dividends are too large to be real. Correct those columns.")
-    quoted = drop_empty(replace(panel, fields={"values": values, "close": close, **extras}), notes)
-    frames = (
-        {name: quoted.frame(array) for name, array in quoted.fields.items() if name != "values"}
-        if extras
-        else {}
-    )
-    return quoted, Bars(**frames) if frames else None
+    kept: Fields = {name: array for name, array in panel.fields.items() if name == "delisting"}
+    return replace(panel, fields={"values": values, **kept, **extras} | ({"close": close} if extras else {}))
+
+
+def _with_gains_as_dividends(panel: Panel) -> Panel:
+    """A fund's capital gains are paid out as its dividends are."""
+    if "gain" not in panel.fields:
+        return panel
+    gains = panel.fields["gain"]
+    dividends = panel.fields.get("dividend", gains * 0)
+    paid = np.where(np.isnan(dividends), gains, dividends + np.nan_to_num(gains))
+    return panel.with_fields({"dividend": paid}, without=["gain"])
 
 
 def _positive(prices: np.ndarray) -> np.ndarray:
     return np.where(prices > 0, prices, np.nan)
 
 
-def _histories(panel: Panel, close: np.ndarray, unadjusted: np.ndarray) -> list[_History]:
-    if not {"dividends", "splits"} & panel.fields.keys():
+def _histories(panel: Panel, close: np.ndarray) -> list[_History]:
+    if not {"dividend", "split"} & panel.fields.keys():
         return []
     dividends, splits = (
-        np.nan_to_num(panel.fields.get(name, np.zeros_like(close))) for name in ("dividends", "splits")
+        np.nan_to_num(panel.fields.get(name, np.zeros_like(close))) for name in ("dividend", "split")
     )
-    for name, events in (("dividend", dividends), ("split", splits)):
-        if (events < 0).any():
-            raise DataError(
-                f"There is a negative {name}: {first_cell(panel.frame(events), events < 0)}. Correct it."
-            )
     splits = np.where(splits == 0, 1.0, splits)  # yfinance writes 0 for none
     histories = []
-    for column in np.flatnonzero(unadjusted & ((dividends > 0) | (splits != 1)).any(axis=0)):
+    for column in np.flatnonzero(((dividends > 0) | (splits != 1)).any(axis=0)):
         rows = np.flatnonzero(~np.isnan(close[:, column]))
         if len(rows) > 1:  # events up to the first close, or after the last, change no return
             between, starts = np.s_[: rows[-1] + 1, column], rows[:-1] + 1
@@ -112,17 +106,44 @@ def _histories(panel: Panel, close: np.ndarray, unadjusted: np.ndarray) -> list[
     return histories
 
 
+def _keep_missed_splits(histories: list[_History], panel: Panel, notes: Notes) -> None:
+    """An adjusted close needs no event, unless it jumps by the ratio of a split that the file lists."""
+    missed = []
+    for history in histories:
+        moves = history.moves
+        for at, power in _split_powers(history).items():
+            size = np.log(history.splits[at])
+            if power and abs(moves[at] + power * size) < _NEAR_THE_RATIO * abs(size):
+                missed.append(_split_name(history, at, panel))
+                history.splits[at] **= power
+            else:
+                history.splits[at] = 1.0
+    if missed:
+        notes.notices.append(
+            f"The adjusted close still jumps at {counted(len(missed), 'split')} that the file lists, so each "
+            f"was applied: {listed(missed)}. To keep the jumps, use --columns ignore=HEADING on the splits."
+        )
+
+
+def _split_name(history: _History, at: int, panel: Panel) -> str:
+    day = row_name(panel.index[history.rows[at]])
+    return f"{history.splits[at]:g} for {panel.assets[history.column]} at {day}"
+
+
 def _keep_visible_splits(histories: list[_History], panel: Panel, closes: str | None, notes: Notes) -> None:
     """Raise each ratio to the power that undoes the jump in the close: 1, 0 if there is none, or -1."""
     powers = {history: _split_powers(history) for history in histories}
     seen = {power for found in powers.values() for power in found.values() if power is not None}
     applied = skipped = 0
+    refuted = []
     for history, found in powers.items():
         evidence = {power for power in found.values() if power is not None} or seen
         if not evidence and panel.assets[history.column] in panel.from_yfinance:
             evidence = {0}
         for at, power in found.items():
             if closes is not None:
+                if power is not None and bool(power) != (closes == "raw"):
+                    refuted.append(_split_name(history, at, panel))
                 power = (power or 1) if closes == "raw" else 0
             elif power is None and len(evidence) != 1:
                 raise DataError(
@@ -132,6 +153,11 @@ def _keep_visible_splits(histories: list[_History], panel: Panel, closes: str | 
                 )
             history.splits[at] **= next(iter(evidence)) if power is None else power
             applied, skipped = applied + (history.splits[at] != 1), skipped + (history.splits[at] == 1)
+    if refuted:
+        notes.notices.append(
+            f"--closes {closes} was followed, but the closes show otherwise at these splits: "
+            f"{listed(refuted)}. Leave it out to go by the closes."
+        )
     if applied:
         notes.remarks.append(f"applied {counted(applied, 'split')}")
     if skipped:

@@ -15,6 +15,7 @@ _LOWEST_PERCENT_VOLATILITY = 2.0
 _UNUSUAL_VOLATILITY = 0.6  # a year: 60% is high for stocks, and 0.6% low for bonds
 _UNUSUAL_GAIN = 0.6  # a year: 60% is beyond most stocks for long, and 0.6% low for bills
 _STANDARD_ERRORS = 3  # by which a gain must exceed zero, since a short file can show any
+_STRAY_SHARE = 1e-4  # of the cells: so few losses of over 100% are bad cells, and no sign of percent
 _FEWEST_ROWS = 20
 _SAMPLE_ASSETS = 200
 
@@ -73,9 +74,12 @@ def _fractions_or_percent(values: pd.DataFrame, sample: np.ndarray, frequency: s
     """Short bonds in percent pass for wild stocks in fractions, by their volatility or their steady gain."""
     volatility = _volatility(sample, frequency)
     beyond_total_loss = values.to_numpy() < -1
-    if beyond_total_loss.any():
-        if volatility >= _LOWEST_PERCENT_VOLATILITY:
-            return "percent"
+    if beyond_total_loss.any() and volatility >= _LOWEST_PERCENT_VOLATILITY:
+        return "percent"
+    is_stray = (
+        beyond_total_loss.sum() <= max(1, _STRAY_SHARE * values.size) and volatility <= _UNUSUAL_VOLATILITY
+    )
+    if beyond_total_loss.any() and not is_stray:
         raise DataError(
             f"The returns are small like fractions, yet {first_cell(values, beyond_total_loss)} would lose "
             "more than everything. Correct that value or, if they are in percent, use --kind percent."
@@ -98,10 +102,6 @@ def _check_prices(values: pd.DataFrame, sample: np.ndarray, *, declared: bool) -
         raise DataError(
             f"These look like returns, not prices: many are negative, such as "
             f"{first_cell(values, negative)}. Use --kind returns for fractions, or --kind percent."
-        )
-    if negative.any():
-        raise DataError(
-            f"There is a negative price: {first_cell(values, negative)}. Correct it, or empty the cell."
         )
     if not declared and len(sample) >= 20 and not (np.abs(sample - 1) > 0.75).any():
         # Prices near 1 drift, so a step is small beside their range; gross returns start afresh each period.
@@ -135,16 +135,17 @@ def _check_returns(values: pd.DataFrame, sample: np.ndarray, *, declared: bool) 
             "These look like prices, not returns: all are positive and change little. Use --kind prices."
         )
     if prices:
-        raise DataError(f"The table mixes returns with prices ({listed(prices)}). Keep columns of one kind.")
+        raise DataError(
+            f"The table mixes returns with prices ({listed(prices)}). Keep columns of one kind, "
+            "or leave some out with --columns ignore=HEADING."
+        )
 
 
 def _check_scale(values: pd.DataFrame, kind: str, volatility: float, notes: Notes) -> None:
-    impossible = values.to_numpy() < (-100 if kind == "percent" else -1)
-    if impossible.any():
-        remedy = "These look like percent, not fractions: use --kind percent"
+    if kind == "returns" and volatility > 1 and (impossible := values.to_numpy() < -1).any():
         raise DataError(
             f"{first_cell(values, impossible)} would lose more than everything. "
-            f"{remedy if kind == 'returns' and volatility > 1 else 'Correct it, or empty the cell'}."
+            "These look like percent, not fractions: use --kind percent."
         )
     if kind == "returns" and volatility > _UNUSUAL_VOLATILITY:
         notes.notices.append(

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from drpo_zipline.data.cleaning.units import changes_of_unit, growth_from_last_price
 from drpo_zipline.data.eligibility import first_cell
 from drpo_zipline.data.frequency import LONGEST_HOLIDAY, PERIODS_PER_YEAR
-from drpo_zipline.data.notes import Notes
+from drpo_zipline.data.notes import BadCell, Notes
 from drpo_zipline.data.parsing.panel import Panel
 from drpo_zipline.errors import DataError
 from drpo_zipline.messages import counted, listed, row_name, shown
@@ -39,6 +40,29 @@ def drop_empty(panel: Panel, notes: Notes) -> Panel:
         assets=list(names[assets]),
         fields=fields,
     )
+
+
+def without_impossible_values(panel: Panel, kind: str, notes: Notes) -> Panel:
+    """Report as bad cells, and hold as missing, negative prices and payouts and losses of over 100%."""
+    total_loss = -100 if kind == "percent" else -1
+    loss = "{} would lose more than everything" + " (if it is in percent, use --kind percent)" * (
+        kind == "returns"
+    )
+    rules = {field: (0, f"There is a negative {field}: {{}}") for field in ("dividend", "gain", "split")}
+    rules |= dict.fromkeys(("delisting", "missed delisting"), (total_loss, "The delisting return " + loss))
+    if kind == "prices":
+        rules |= dict.fromkeys(("values", "adjusted"), (0, "There is a negative price: {}"))
+    else:
+        rules["values"] = total_loss, loss
+    cleaned, index = {}, panel.index
+    for field, array in panel.fields.items():
+        if field in rules and (impossible := array < rules[field][0]).any():
+            for row, column in np.argwhere(impossible).tolist():
+                asset = panel.assets[column]
+                cell = f"{array[row, column]:g} for {shown(asset)} at {row_name(index[row])}"
+                notes.add_bad_cell(BadCell(asset, index[row], field, rules[field][1].format(cell) + "."))
+            cleaned[field] = np.where(impossible, np.nan, array)
+    return panel.with_fields(cleaned)
 
 
 def without_zero_prices(panel: Panel, notes: Notes) -> Panel:
@@ -81,26 +105,41 @@ def note_gaps(values: pd.DataFrame, kind: str, frequency: str | None, notes: Not
             )
 
 
-def note_suspect_moves(values: pd.DataFrame, kind: str, notes: Notes) -> None:
-    """Name spikes that reverse at once, and moves the size of a split. They are kept: some are real."""
-    array, dates = values.to_numpy(), values.index[1:] if kind == "prices" else values.index
-    growth = array[1:] / array[:-1] if kind == "prices" else 1 + array
-    spikes, jumps = [], []
+def suspect_moves(values: pd.DataFrame, kind: str) -> pd.DataFrame:
+    """A row for each move from an asset's previous price that is a "spike", a "jump" or a change of "unit".
+
+    A spike reverses at once, and a jump is the size of a split. The largest come first.
+    """
+    array = values.to_numpy()
+    growth = growth_from_last_price(array) if kind == "prices" else 1 + array
+    found = []
     for column in np.flatnonzero(((growth > _LARGE_MOVE) | (growth < 1 / _LARGE_MOVE)).any(axis=0)).tolist():
-        moves = np.log(np.maximum(growth[:, column], 1e-9))
-        sizes = np.abs(moves)
-        large = sizes > max(np.log(_LARGE_MOVE), _ORDINARY_MOVES * np.median(sizes[~np.isnan(sizes)]))
+        rows = np.flatnonzero(~np.isnan(growth[:, column]))
+        moves = np.log(np.maximum(growth[rows, column], 1e-9))
+        sizes, units = np.abs(moves), changes_of_unit(growth[rows, column], kind)
+        large = (sizes > max(np.log(_LARGE_MOVE), _ORDINARY_MOVES * np.median(sizes))) & ~units
         reverses = large & np.r_[np.abs(moves[:-1] + moves[1:]) < sizes[:-1] / 4, False]
         stays = large & (sizes > np.log(_SPLIT_LIKE_MOVE)) & ~reverses & ~np.r_[False, reverses[:-1]]
-        spikes += [(sizes[row], row, column) for row in np.flatnonzero(reverses).tolist()]
-        jumps += [(sizes[row], row, column) for row in np.flatnonzero(stays).tolist()]
-    for found, noun, doubt in (
-        (spikes, "spike", "reversed in the next period, which may be bad ticks"),
-        (jumps, "move", "large enough to be unadjusted splits"),
+        for doubt, flags in (("spike", reverses), ("jump", stays), ("unit", units)):
+            found += [(sizes[at], int(rows[at]), column, doubt) for at in np.flatnonzero(flags).tolist()]
+    moves_found = [
+        (values.columns[column], values.index[row], growth[row, column] - 1, doubt)
+        for _, row, column, doubt in sorted(found, reverse=True)
+    ]
+    return pd.DataFrame(moves_found, columns=["asset", "date", "move", "doubt"])
+
+
+def note_suspect_moves(values: pd.DataFrame, kind: str, notes: Notes) -> None:
+    """Name spikes and jumps. They are kept: some are real. Changes of unit have a notice of their own."""
+    suspects = suspect_moves(values, kind)
+    for doubt, noun, text in (
+        ("spike", "spike", "reversed in the next period, which may be bad ticks"),
+        ("jump", "move", "large enough to be unadjusted splits"),
     ):
-        if found:
+        found = suspects[suspects["doubt"] == doubt]
+        if len(found):
             names = (
-                f"{shown(values.columns[column])} at {row_name(dates[row])} ({growth[row, column] - 1:+.0%})"
-                for _, row, column in sorted(found, reverse=True)
+                f"{shown(asset)} at {row_name(date)} ({move:+.0%})"
+                for asset, date, move, _ in found.itertuples(index=False)
             )
-            notes.notices.append(f"Kept {counted(len(found), noun)} {doubt}: {listed(names)}.")
+            notes.notices.append(f"Kept {counted(len(found), noun)} {text}: {listed(names)}.")

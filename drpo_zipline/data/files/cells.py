@@ -1,7 +1,7 @@
 """A file's cells as text, before anything is known about what they mean."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
@@ -16,12 +16,14 @@ class Grid:
     """Row ``i`` is line ``i + 1`` of the file or sheet. An empty cell is null.
 
     ``widths`` counts the cells that each line really had, and ``delimiter`` is None for typed formats.
+    For a column whose cells were moved, ``origins`` holds the row from which each came.
     """
 
     columns: list[pa.ChunkedArray]
     widths: np.ndarray
     title: str = ""
     delimiter: str | None = None
+    origins: dict[int, np.ndarray] = field(default_factory=dict)
 
     @classmethod
     def from_rows(cls, rows: Sequence[Sequence[str | None]], title: str = "") -> "Grid":
@@ -38,6 +40,18 @@ class Grid:
     def height(self) -> int:
         """The number of rows."""
         return len(self.widths)
+
+    def lines(self, rows: np.ndarray, column: int) -> np.ndarray:
+        """The numbers of the lines on which these cells stand in the file."""
+        return (self.origins[column][rows] if column in self.origins else rows) + 1
+
+    def respelled(self, column: int, spellings: dict[str, str]) -> "Grid":
+        """A copy in which some cells of a column, given by their tidy text, are written another way."""
+        cells, codes = self.distinct(column)
+        written = pa.array([spellings.get(cell, cell) or None for cell in cells], pa.string())
+        columns = list(self.columns)
+        columns[column] = pa.chunked_array([written.take(codes)])
+        return replace(self, columns=columns)
 
     def block(self, rows: np.ndarray, columns: Sequence[int]) -> pa.ChunkedArray:
         """Return the cells of ascending ``rows``, one column after another."""

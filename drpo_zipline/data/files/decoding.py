@@ -28,7 +28,13 @@ _SAMPLE_BYTES = 2**20
 def to_utf8(content: bytes, encoding: str | None) -> tuple[bytes, tuple[str, ...]]:
     """Return the text, and a notice if its encoding had to be inferred."""
     notices: tuple[str, ...] = ()
+    if encoding is not None and _is_plainly_utf8(content):  # one --encoding serves all files of a command
+        if codecs.lookup(encoding).name not in ("utf-8", "utf-8-sig"):
+            notices = (f"The text is UTF-8, so --encoding {encoding} was not applied to it.",)
+        encoding = None
     encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), encoding)
+    if encoding and codecs.lookup(encoding).name.startswith(("utf-16", "utf-32")) and b"\x00" not in content:
+        encoding = None  # meant for another file: digits and line ends hold zero bytes in these encodings
     encoding = encoding or _unmarked_utf16(content)
     if encoding is None and not _is_utf8(content):
         _require_text(content)
@@ -58,6 +64,13 @@ def _is_utf8(content: bytes) -> bool:
         return content.isascii() or bool(content.decode())
     except UnicodeDecodeError:
         return False
+
+
+def _is_plainly_utf8(content: bytes) -> bool:
+    """A few characters of a code page can be valid UTF-8 by chance, but then spell stray accents."""
+    if content.isascii() or b"\x00" in content or not _is_utf8(content):
+        return False
+    return re.search("[\u0080-\u009f\u0250-\u036f]", content[:_SAMPLE_BYTES].decode(errors="ignore")) is None
 
 
 def _unmarked_utf16(content: bytes) -> str | None:

@@ -47,7 +47,7 @@ def read_delimited(text: bytes) -> Grid:
             f"It cannot be split into cells ({shown(error)}). Check its quotation marks."
         ) from None
     if grid.height < line_count - 1:
-        _require_closed_quotes(grid)
+        _require_closed_quotes(grid, width)
     return grid
 
 
@@ -133,9 +133,18 @@ def _with_odd_lines(regular: Grid, odd: dict[int, str], delimiter: str) -> Grid:
     return Grid(columns, widths, delimiter=delimiter)
 
 
-def _require_closed_quotes(grid: Grid) -> None:
-    """A heading may wrap over lines, but a cell that holds whole rows has swallowed them."""
+def _require_closed_quotes(grid: Grid, width: int) -> None:
+    """A heading or a footer may wrap over lines, but a cell that holds whole rows has swallowed them."""
+    delimiter = grid.delimiter or ","
     for column in grid.columns:
-        swallowed = pc.match_substring_regex(column, rf"\n[^\n]*\d[^\n]*\x{ord(grid.delimiter or ','):02x}")
-        if (row := pc.index(swallowed, True).as_py()) >= 0:
-            raise DataError(_UNCLOSED_QUOTE.format(row + 1))
+        wrapped = pc.match_substring_regex(column, rf"\n[^\n]*\d[^\n]*\x{ord(delimiter):02x}")
+        for row in np.flatnonzero(wrapped.fill_null(False).to_numpy()).tolist():
+            lines = column[row].as_py().split("\n")[1:]
+            if any(_is_row(line.split(delimiter), width) for line in lines):
+                raise DataError(_UNCLOSED_QUOTE.format(row + 1))
+
+
+def _is_row(cells: list[str], width: int) -> bool:
+    """Tell data from prose, whose commas part many words and seldom a number alone."""
+    has_number = any(re.fullmatch(r"[-+\d.,/: ]*\d", cell) for cell in cells)
+    return has_number and len(cells) >= width and sum(len(cell.split()) for cell in cells) < 2.5 * len(cells)

@@ -32,9 +32,9 @@ def read_dated_values(path: PathLike, options: ReadOptions | None = None) -> Dat
         if len(sources) > 1:
             raise DataError("It holds several files. Give the path of one.")
         document = open_document(sources[0].content(), options.encoding)
-        tables = [table for grid in document.grids() for table in find_tables(grid)]
+        tables = [table for grid in document.grids() for table in find_tables(grid, options)]
         if not tables or tables[0].date_column is None:
             raise DataError("It needs a date and a number on each line, such as 2024-01-31,5.25.")
-        panel = extract_panel(tables[0], sources[0].stem, options, notes)
+        panel = extract_panel(tables[0], sources[0].stem, options, notes, of_assets=False)
     values = panel.frame(panel.fields["values"]).dropna(how="all")
     return DatedValues(values, panel.stated == "percent", (*document.notices, *notes.notices))

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from drpo_zipline.data.parsing.table_finder import Table
-from drpo_zipline.data.vocabulary import FIELD_ROLES, VALUE_ROLES, role_of
+from drpo_zipline.data.vocabulary import FIELD_ROLES, NAMING_ROLES, VALUE_ROLES, role_of
 from drpo_zipline.errors import DataError
 
 _JOINED = re.compile(r"\('(.+)', '(.+)'\)")  # how pandas flattens two levels into one
@@ -63,9 +63,9 @@ def _lacks_corner(table: Table, row: int, columns: list[int]) -> bool:
 
 def _names_fields(labels: list[str]) -> bool:
     roles = [role_of(label) for label in labels if label]
-    return any(role in VALUE_ROLES for role in roles) and 2 * sum(r in FIELD_ROLES for r in roles) > len(
-        roles
-    )
+    values = [label for label in labels if role_of(label) in VALUE_ROLES]
+    mostly_known = 2 * sum(role in FIELD_ROLES for role in roles) > len(roles)
+    return bool(values) and (mostly_known or len(set(values)) < len(values))  # a close for each asset
 
 
 def _two_levels(table: Table, rows: list[int], columns: list[int]) -> Heading | None:
@@ -73,11 +73,17 @@ def _two_levels(table: Table, rows: list[int], columns: list[int]) -> Heading | 
     upper, lower = ([table.above[row][column] for column in columns] for row in rows)
     for place in range(1, len(upper)):  # a merged cell holds its text only in its first column
         upper[place] = upper[place] or upper[place - 1]
-    if _names_fields(upper) == _names_fields(lower) or not all(upper) or not all(lower):
+    if not all(upper) or not all(lower):
         return None
-    fields, assets, asset_row = (upper, lower, rows[1]) if _names_fields(upper) else (lower, upper, rows[0])
+    if _names_fields(upper) != _names_fields(lower):
+        fields_on_top = _names_fields(upper)
+    elif _covers_blocks(table, upper, lower, rows):
+        fields_on_top = False
+    else:
+        return None
+    fields, assets, asset_row = (upper, lower, rows[1]) if fields_on_top else (lower, upper, rows[0])
     if len(set(assets)) == 1:  # or perhaps a title, or a line of units
-        if role_of(_corner(table, table.above[asset_row])) != "asset":
+        if role_of(_corner(table, table.above[asset_row])) not in NAMING_ROLES:
             return None
     elif len(set(fields)) == len(fields):
         return None
@@ -88,6 +94,14 @@ def _two_levels(table: Table, rows: list[int], columns: list[int]) -> Heading | 
     index_names = [row for row in table.above if row > rows[1] and role_of(_corner(table, table.above[row]))]
     labels, names = (dict(zip(columns, level, strict=True)) for level in (fields, assets))
     return Heading(labels, (*rows, *index_names), names)
+
+
+def _covers_blocks(table: Table, upper: list[str], lower: list[str], rows: list[int]) -> bool:
+    """Tell names over fields that we do not know: the fields repeat, in the line that heads the dates."""
+    beside_dates = role_of(_corner(table, table.above[rows[1]])) == "date"
+    distinct_pairs = len(set(zip(upper, lower, strict=True))) == len(lower)
+    only_fields = role_of(_corner(table, table.above[rows[0]])) != "date" and not _names_fields(upper)
+    return beside_dates and only_fields and distinct_pairs and 2 * len(set(lower)) <= len(lower)
 
 
 def _split_labels(labels: dict[int, str], row: int) -> Heading | None:
@@ -111,5 +125,5 @@ def _field_and_asset(label: str) -> tuple[str, str] | None:
     else:
         pairs = [(label[: cut.start()], label[cut.end() :]) for cut in re.finditer("[ ._:|-]+", label[:100])]
     pairs += [(asset, field) for field, asset in pairs]
-    known = [(f, a) for f, a in pairs if a and (role_of(f) in FIELD_ROLES or f == "Capital Gains")]
+    known = [(f, a) for f, a in pairs if a and role_of(f) in FIELD_ROLES]
     return max(known, key=lambda pair: len(pair[0]), default=None)

@@ -1,237 +1,264 @@
-"""What each column of a table holds: wide, long, one asset's bars, or several assets' bars side by side."""
+"""What the columns of numbers hold: an asset each, or fields such as a close and a volume."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
 
-from drpo_zipline.data.files.cells import spread
 from drpo_zipline.data.notes import Notes
-from drpo_zipline.data.parsing.date_spellings import is_unmistakable_date
-from drpo_zipline.data.parsing.headings import Heading, read_heading
-from drpo_zipline.data.parsing.numbers import is_missing, looks_like_number
-from drpo_zipline.data.parsing.table_finder import Table
+from drpo_zipline.data.parsing.numbers import find_decimal, is_missing, parse_numbers
+from drpo_zipline.data.parsing.plausibility import MOST_BAR_COLUMNS, find_bars
+from drpo_zipline.data.parsing.roles import BY_HEADING, LEFT_OUT, Roles
+from drpo_zipline.data.parsing.selection import same_heading
 from drpo_zipline.data.read_options import ReadOptions
-from drpo_zipline.data.vocabulary import FIELD_ROLES, VALUE_ROLES, find_roles, role_of, simplified
+from drpo_zipline.data.vocabulary import (
+    AS_TRADED,
+    CRSP_HEADINGS,
+    FIELD_ROLES,
+    IN_PERCENT,
+    VALUE_ROLES,
+    WITH_DELISTINGS,
+    find_roles,
+    may_be_ticker,
+    role_of,
+    simplified,
+)
 from drpo_zipline.errors import DataError
 from drpo_zipline.messages import listed, shown
 
-_MOST_BAR_COLUMNS = 100
-_COUNTER_HEADINGS = ("", "id", "index", "no", "nr", "n", "row", "unnamed", "unnamedx", "x", "obs", "t")
-_NEVER_ASSETS = ("volume", "dividends", "splits", "stock splits")
+_MOST_FIELDS = 100
+_NEVER_ASSETS = ("volume", "dividends", "splits", "stock splits", "capital gains")
 _STATED_KINDS = {"adjusted": "prices", "close": "prices", "return": "returns"}
+_BESIDE_A_CLOSE = tuple(role for role in FIELD_ROLES if role not in VALUE_ROLES)
+
+_Fields = dict[str, list[int]]
 
 
 @dataclass(frozen=True)
 class Layout:
     """``columns[field][asset]`` is a column number; the field "values" is always there.
 
-    In a long table ``asset_column`` names each row's asset, and the one key of each field is a placeholder.
-    ``stated`` is the kind of values that the heading promises, if any.
+    In a long table the one key of each field is a placeholder. ``stated`` is the kind of values that the
+    heading promises, if any. A ``wide`` table has an asset in each column, and nothing to say so but that.
     """
 
     columns: dict[str, dict[str, int]]
-    heading: Heading
-    asset_column: int | None = None
-    time_column: int | None = None
     stated: str | None = None
+    wide: bool = False
     from_yfinance: bool = False
+    from_crsp: bool = False
 
 
-def find_layout(table: Table, name: str, options: ReadOptions, notes: Notes) -> Layout:
-    """Work out the layout. ``name`` is given to the asset of a table that holds only one."""
-    numeric, text, empty = _classify(table)
-    if not numeric:
-        raise DataError("No column holds numbers. Give a table with dates and prices or returns.")
-    heading = read_heading(table, numeric, text + empty)
-    labels = {column: label for column, label in heading.labels.items() if label or column not in empty}
-    if 0 in labels and _is_row_counter(table, labels[0] if heading.rows else ""):
-        del labels[0]
-    text = [c for c in text if c in labels and role_of(labels[c]) not in FIELD_ROLES]  # a split of "2:1"
-    _require_one_date_column(table, text, labels)
-    text += [column for column, label in labels.items() if _is_date_part(table, column, label)]
-    time_column = next((column for column in text if role_of(labels[column]) == "time"), None)
-    asset_column = None if heading.assets else _asset_column(table, labels, text, time_column)
-    if ignored := [labels[c] or f"column {c + 1}" for c in text if c not in (asset_column, time_column)]:
-        notes.remarks.append(f"left out {listed(ignored)}")
-    labels = {c: label for c, label in labels.items() if c not in text and c != asset_column}
-    if not labels:
+def find_layout(roles: Roles, name: str, recent: np.ndarray, options: ReadOptions, notes: Notes) -> Layout:
+    """Settle the remaining columns. ``name`` is given to the asset of a table that holds only one.
+
+    ``recent`` are the last rows of one asset, oldest first.
+    """
+    if not roles.heading.rows and not options.column and not any(map(roles.columns, VALUE_ROLES)):
+        _assign_unnamed_bars(roles, recent, options)
+    has_fields = any(map(roles.columns, (*VALUE_ROLES, "asset", "id")))
+    if not roles.undecided and not any(map(roles.columns, FIELD_ROLES)):
         raise DataError("No column holds prices or returns. Check the file.")
-    if heading.assets or asset_column is not None or options.column or _is_one_asset(labels):
-        chosen, stated = _choose_fields(labels, options, notes)
-        assets = heading.assets or dict.fromkeys(labels, name)
-        columns = {
-            field: {assets[c]: c for c in reversed(labels) if labels[c] == label}
-            for field, label in chosen.items()
-        }
-        if heading.assets is None and (
-            twice := [x for x in chosen.values() if [*labels.values()].count(x) > 1]
-        ):
-            raise DataError(f"Several columns are called {shown(twice[0])}. Name each after its asset.")
-        columns = {field: dict(reversed(by_asset.items())) for field, by_asset in columns.items()}
-        from_yfinance = "stocksplits" in map(simplified, labels.values())
-        return Layout(columns, heading, asset_column, time_column, stated, from_yfinance)
-    labels = _without_other_fields(labels, notes)
-    if len(labels) == 1 and (not heading.rows or simplified(*labels.values()) in ("", "value", "values")):
-        labels = dict.fromkeys(labels, name)
-    return Layout({"values": _wide_columns(table, labels, notes)}, heading, time_column=time_column)
+    if has_fields or roles.heading.assets or options.column or _is_one_asset(roles):
+        return _layout_of_fields(roles, name, options, notes)
+    return Layout({"values": _wide_columns(roles, name, notes)}, wide=True)
 
 
-def _classify(table: Table) -> tuple[list[int], list[int], list[int]]:
-    """Sort the columns other than the dates into numeric, text and empty."""
-    numeric: list[int] = []
-    text: list[int] = []
-    empty: list[int] = []
-    for column, sample in enumerate(zip(*table.grid.rows(spread(table.rows, 3)), strict=True)):
-        if column == table.date_column:
-            continue
-        if all(map(_is_value, sample)):
-            numeric.append(column)
-            continue
-        cells = [cell for cell in table.grid.distinct(column, table.rows)[0][:100] if not is_missing(cell)]
-        (empty if not cells else numeric if 2 * sum(map(_is_value, cells)) >= len(cells) else text).append(
-            column
-        )
-    return numeric, text, empty
-
-
-def _is_value(cell: str) -> bool:
-    return looks_like_number(cell) and not is_unmistakable_date(cell)
-
-
-def _is_row_counter(table: Table, label: str) -> bool:
-    """Recognise a first column that only numbers the rows, as pandas and R write by default."""
-    undated = table.date_column is None
-    if simplified(label) not in _COUNTER_HEADINGS and not (undated and role_of(label) in ("date", "time")):
-        return False
-    cells = [line[0] for line in table.grid.rows(table.rows[:1000], [0])]
-    if not all(
-        re.fullmatch(r"([A-Za-z]+ ?)?[0-9]{1,9}" if undated else "[0-9]{1,9}", cell) for cell in cells
-    ):
-        return False
-    steps = np.diff([int(re.sub(r"\D", "", cell)) for cell in cells])
-    return not (undated or label) or bool((steps == 1).all())
-
-
-def _is_date_part(table: Table, column: int, label: str) -> bool:
-    """Recognise a Year or Month column beside the dates. DAY, in capitals, is a ticker."""
-    if label.lower() not in ("year", "quarter", "month", "week", "day", "weekday") or label == "DAY":
-        return False
-    return all(cell.isdigit() for (cell,) in table.grid.rows(spread(table.rows, 20), [column]))
-
-
-def _require_one_date_column(table: Table, text: list[int], labels: dict[int, str]) -> None:
-    if table.date_column is None:
-        _require_undated(table, text, labels)
+def _assign_unnamed_bars(roles: Roles, recent: np.ndarray, options: ReadOptions) -> None:
+    """Exchanges' downloads have no heading, but the prices show which of them is the close."""
+    columns, grid = list(roles.undecided), roles.table.grid
+    if not 4 <= len(columns) <= MOST_BAR_COLUMNS or not len(recent):
         return
-    values = [column for column in labels if column not in text]
-    for column in text:
-        if values and values[0] < column < values[-1]:
-            first, other = (table.grid.block(table.rows, [c]) for c in (table.date_column, column))
-            label = labels[column]
-            repeats = not label or role_of(label) == "date" or label.lower().startswith(("date.", "unnamed"))
-            if repeats and not first.equals(other) and is_unmistakable_date(other.drop_null()[0].as_py()):
-                raise DataError(
-                    f"Columns {table.date_column + 1} and {column + 1} hold different dates. "
-                    "Put the series on one column of dates, or in a folder with a file each."
-                )
+    rows = np.sort(recent)
+    decimal = options.decimal or find_decimal(grid, roles.table.rows, columns)[0]
+    bars = find_bars(parse_numbers(grid, rows, columns, decimal).values[np.searchsorted(rows, recent)])
+    if bars is None or bars.open is None or bars.close is None:
+        return
+    for role, place, reason in (
+        ("open", bars.open, "it lies between high and low, and near the close before it"),
+        ("high", bars.high, "it is the highest of the row's prices"),
+        ("low", bars.low, "it is the lowest of the row's prices"),
+        ("close", bars.close, "it lies between high and low, and near the next open"),
+    ):
+        if not roles.columns(role):
+            roles.assign(columns[place], role, reason)
 
 
-def _require_undated(table: Table, text: list[int], labels: dict[int, str]) -> None:
-    """Keep dates that we cannot read from passing as no dates: the rows might be newest first."""
-    cells = table.grid.rows(table.rows[:1])[0]
-    for column, label in labels.items():
-        first = column == min(labels)
-        labels_rows = first or role_of(label) is not None or re.search(r"\d", cells[column])
-        if (column in text and labels_rows) or (first and role_of(label) == "date"):
-            raise DataError(
-                f"No column holds dates: '{shown(cells[column])}' on line {table.rows[0] + 1} is not one. "
-                "Give each row a date like 2024-01-31, or give numbers alone."
-            )
-
-
-def _asset_column(table: Table, labels: dict[int, str], text: list[int], time: int | None) -> int | None:
-    """Find the column of asset names that makes a table long. SID and CODE are tickers too, so check."""
-    roles = find_roles(labels)
-    named = roles.get("asset")
-    if named in text or table.date_column is None:
-        return named
-    candidates = [column for column in text if column != time] if named is None else [named]
-    if not candidates:
-        return None
-    variety = {column: len(table.grid.distinct(column, table.rows)[0]) for column in candidates}
-    best = max(variety, key=variety.__getitem__)
-    dates_repeat = len(table.grid.distinct(table.date_column, table.rows)[0]) < 0.75 * len(table.rows)
-    if named is not None and variety[best] == 1 and not roles.keys().isdisjoint(VALUE_ROLES):
-        return named
-    return best if dates_repeat and variety[best] > 1 else None
-
-
-def _is_one_asset(labels: dict[int, str]) -> bool:
+def _is_one_asset(roles: Roles) -> bool:
     """Tell one asset's fields from a wide table, where LOW, OPEN and RET may be tickers."""
-    fields = {label: role for label in labels.values() if (role := role_of(label)) in FIELD_ROLES}
+    labels = roles.undecided.values()
+    fields = {label: role for label in labels if (role := role_of(label)) in FIELD_ROLES}
     values = [label for label, role in fields.items() if role in VALUE_ROLES]
-    if len(labels) > _MOST_BAR_COLUMNS or not values:
-        return {"open", "high", "low"} <= set(fields.values()) and len(labels) <= 10
-    return 2 * len(fields) > len(labels) or not all(re.fullmatch("[A-Z]{1,4}", label) for label in values)
+    if len(labels) > _MOST_FIELDS or not values:
+        prices = {role for role in fields.values() if role in ("open", "high", "low")}
+        only_fields = len(fields) == len(labels) > 1 and not all(map(may_be_ticker, labels))
+        return (len(prices) == 3 and len(labels) <= 10) or (bool(prices) and only_fields)
+    return 2 * len(fields) > len(labels) or not all(map(may_be_ticker, values))
 
 
-def _choose_fields(
-    labels: dict[int, str], options: ReadOptions, notes: Notes
-) -> tuple[dict[str, str], str | None]:
-    """Return the label of each field to read, and the kind that the label of the values promises."""
-    names = list(dict.fromkeys(labels.values()))
-    found = {role: labels[column] for role, column in find_roles(labels).items() if role in FIELD_ROLES}
-    wanted = ("return", "adjusted", "close") if options.kind in ("returns", "percent") else VALUE_ROLES
-    main = next((found[role] for role in wanted if role in found), names[0] if len(names) == 1 else None)
-    if options.column is not None:
-        main = next((name for name in names if name.casefold() == options.column.strip().casefold()), None)
-    if main is None:
-        cause = f"There is no column {shown(options.column)}" if options.column else "No column is a close"
-        raise DataError(f"{cause}. Name the one to read with --column: {listed(names, 12)}.")
-    role = role_of(main)
-    chosen = {"values": main}
-    if role in ("adjusted", "close"):
-        chosen |= {field: label for field, label in found.items() if field not in VALUE_ROLES}
-    if role == "adjusted":
-        chosen |= {"values": found.get("close", main), "adjusted": main}
-        unusable = (
-            ("dividends", "splits") if "close" in found else ("dividends", "splits", "open", "high", "low")
+def _layout_of_fields(roles: Roles, name: str, options: ReadOptions, notes: Notes) -> Layout:
+    words = {simplified(roles.label(column)) for column in (*roles.undecided, *roles.decided)}
+    found = _known_fields(roles)
+    role, main = _main_field(roles, found, options)
+    chosen = _fields_to_read(role, main, found)
+    label = roles.label(main[0])
+    if "delisting" in chosen and simplified(label) in WITH_DELISTINGS:
+        chosen["missed delisting"] = chosen.pop("delisting")
+    if len({*roles.undecided.values(), *(roles.label(columns[0]) for columns in found.values())}) > 1:
+        notes.remarks.append(f"from the column {shown(label or main[0] + 1)}")
+    _settle(roles, found, chosen, role, main)
+    assets = roles.heading.assets
+    if assets is None and (twice := [columns for columns in chosen.values() if len(columns) > 1]):
+        raise DataError(
+            f"Several columns are called {shown(roles.label(twice[0][0]))}. Name each after its asset, "
+            f"or pick one by its position, as in --columns close={twice[0][0] + 1}."
         )
-        chosen = {field: label for field, label in chosen.items() if field not in unusable}
-    if len(names) > 1:
-        notes.remarks.append(f"from the column {shown(main)}")
-    if unknown := [name or "one with no name" for name in names if name != main and not role_of(name)]:
-        notes.remarks.append(f"left out {listed(unknown)}")
-    return chosen, _STATED_KINDS.get(role or "")
+    if simplified(label) in AS_TRADED and chosen.keys().isdisjoint(("split", "split factor", "adjusted")):
+        notes.notices.append(
+            f"{shown(label)} is the price as traded, so returns lack dividends and a split looks like a "
+            "loss. Export the vendor's return or adjustment factors too."
+        )
+    by_asset = {
+        field: {assets[column] if assets else name: column for column in columns}
+        for field, columns in chosen.items()
+    }
+    if "adjusted" in by_asset:  # an asset may have either close alone
+        by_asset["values"] |= {a: c for a, c in by_asset["adjusted"].items() if a not in by_asset["values"]}
+    if assets and (lacking := [a for a in dict.fromkeys(assets.values()) if a not in by_asset["values"]]):
+        notes.notices.append(f"Left out, with no column {shown(label)}: {listed(lacking)}.")
+    return Layout(
+        by_asset,
+        stated="percent" if simplified(label) in IN_PERCENT and not options.kind else _STATED_KINDS.get(role),
+        from_yfinance="stocksplits" in words,
+        from_crsp=not CRSP_HEADINGS.isdisjoint(words) or ("ret" in words and bool(roles.columns("id"))),
+    )
 
 
-def _without_other_fields(labels: dict[int, str], notes: Notes) -> dict[int, str]:
+def _known_fields(roles: Roles) -> _Fields:
+    """The columns of each field. Once the user names the values, no heading can put others in their place."""
+    settled = {role: columns for role in FIELD_ROLES if (columns := roles.columns(role))}
+    closed = VALUE_ROLES if settled.keys() & set(VALUE_ROLES) else ()
+    by_heading = {
+        role: [column for column, label in roles.undecided.items() if label == roles.undecided[best]]
+        for role, best in find_roles(roles.undecided).items()
+        if role in FIELD_ROLES and role not in closed
+    }
+    return by_heading | settled
+
+
+def _main_field(roles: Roles, found: _Fields, options: ReadOptions) -> tuple[str, list[int]]:
+    """The role and the columns of the values. The role is "values" if nothing tells what they are."""
+    labels = roles.undecided | {
+        column: roles.label(column) for columns in found.values() for column in columns
+    }
+    if options.column is not None:
+        main = [column for column, label in labels.items() if same_heading(label, options.column)]
+        role = next((role for role, columns in found.items() if columns == main), None)
+        role = role or role_of(options.column)
+        if main:
+            return role if role in VALUE_ROLES else "values", main
+    else:
+        # A research database's return has the dividends and splits that its price lacks.
+        is_traded = "close" in found and simplified(labels[found["close"][0]]) in AS_TRADED
+        if options.kind in ("returns", "percent"):
+            order = ("return", "adjusted", "close")
+        elif options.kind is None and (
+            is_traded or any(map(_is_permno, map(roles.label, roles.columns("id"))))
+        ):
+            order = ("adjusted", "return", "close")
+        else:
+            order = VALUE_ROLES
+        if role := next((role for role in order if role in found), None):
+            return role, found[role]
+        unknown = [column for column, label in roles.undecided.items() if role_of(label) != "other"]
+        if not found and len({labels[column] for column in unknown}) == 1:
+            return "values", unknown
+    names = listed(dict.fromkeys(labels[column] for column in sorted(labels)), 12)
+    if options.column:
+        raise DataError(
+            f"There is no column {shown(options.column)}. Name the one to read with --column: {names}."
+        )
+    if not roles.heading.rows:
+        raise DataError("It has no heading to say which column is the close. Use --columns close=POSITION.")
+    raise DataError(
+        "No column is known to be a close or a return. Use --columns close=HEADING or --columns "
+        f"return=HEADING, or name the one to read with --column: {names}."
+    )
+
+
+def _is_permno(label: str) -> bool:
+    return simplified(label) in CRSP_HEADINGS
+
+
+def _fields_to_read(role: str, main: list[int], found: _Fields) -> _Fields:
+    if role == "values":
+        return {"values": main}
+    if role == "return":
+        beside = {"delisting": "delisting", "close": "traded"}
+        return {"values": main} | {field: found[role] for role, field in beside.items() if role in found}
+    fields = {field: found[field] for field in _BESIDE_A_CLOSE if field in found}
+    if role == "close":
+        return {"values": main, **fields}
+    usable = ("volume", "split", "delisting")  # the others are in the unit of a close that is not there
+    if "close" not in found:
+        return {"values": main, "adjusted": main} | {name: fields[name] for name in usable if name in fields}
+    fields = {name: columns for name, columns in fields.items() if not name.endswith("factor")}
+    return {"values": found["close"], "adjusted": main, **fields}
+
+
+def _settle(roles: Roles, found: _Fields, chosen: _Fields, role: str, main: list[int]) -> None:
+    read = {column for columns in chosen.values() for column in columns}
+    for column in set(main) & roles.undecided.keys():
+        reason = "the one column of numbers, or that of --column" if role == "values" else BY_HEADING
+        roles.assign(column, role, f"{reason}; the values are read from it")
+    for field, columns in found.items():
+        for column in columns:
+            if column not in read:
+                roles.assign(column, LEFT_OUT, f"a {field} column, which these values do not need")
+            elif column in roles.undecided:
+                roles.assign(column, field, BY_HEADING)
+    for column, label in list(roles.undecided.items()):
+        roles.assign(
+            column, LEFT_OUT, "no field that is needed" if role_of(label) else "no field that is known"
+        )
+
+
+def _wide_columns(roles: Roles, name: str, notes: Notes) -> dict[str, int]:
     """A Volume column beside the assets is no asset. Short forms, such as VOL, may be tickers."""
-    fields = {c: label for c, label in labels.items() if label.lower() in _NEVER_ASSETS}
-    if not fields or len(fields) == len(labels):
-        return labels
-    notes.remarks.append(f"left out {listed(fields.values())}")
-    return {column: label for column, label in labels.items() if column not in fields}
-
-
-def _wide_columns(table: Table, labels: dict[int, str], notes: Notes) -> dict[str, int]:
+    table, labels = roles.table, dict(roles.undecided)
+    fields = [
+        column
+        for column, label in labels.items()
+        if label.lower() in _NEVER_ASSETS
+        or (role_of(label) in ("other", "volume") and not may_be_ticker(label))
+    ]
+    for column in fields if len(fields) < len(labels) else ():
+        roles.assign(column, LEFT_OUT, "its heading is that of no asset")
+        del labels[column]
+    if given := [role for role in _BESIDE_A_CLOSE if roles.columns(role)]:
+        raise DataError(
+            f"--columns {given[0]} belongs to a close. Name that too, with --columns close=HEADING."
+        )
+    if len(labels) == 1 and (
+        not roles.heading.rows or simplified(*labels.values()) in ("", "value", "values")
+    ):
+        labels = dict.fromkeys(labels, name)
     columns: dict[str, int] = {}
     for column, label in labels.items():
         if not label:
             cells = table.grid.rows(table.rows, [column])
             row = next(row for row, (cell,) in zip(table.rows, cells, strict=True) if not is_missing(cell))
             raise DataError(
-                f"Line {row + 1} has a value in column {column + 1}, which has no heading. "
-                "Name the column, or put quotes around numbers that hold the delimiter."
+                f"Line {row + 1} has a value in column {column + 1}, which has no heading. Name the column, "
+                f"put quotes around numbers that hold the delimiter, or use --columns ignore={column + 1}."
             )
-        if (first := columns.setdefault(label, column)) != column:
-            if not table.grid.block(table.rows, [first]).equals(table.grid.block(table.rows, [column])):
-                raise DataError(
-                    f"Columns {first + 1} and {column + 1} are both called {shown(label)}, "
-                    "but their values differ. Rename or drop one."
-                )
-            notes.notices.append(
-                f"The column {shown(label)} appears twice, with the same values. One was kept."
+        if (first := columns.setdefault(label, column)) == column:
+            roles.assign(column, "values", "numbers under no field's heading, so an asset of its own")
+            continue
+        if not table.grid.block(table.rows, [first]).equals(table.grid.block(table.rows, [column])):
+            raise DataError(
+                f"Columns {first + 1} and {column + 1} are both called {shown(label)}, but their values "
+                f"differ. Rename one, or drop one with --columns ignore={column + 1}."
             )
+        notes.notices.append(f"The column {shown(label)} appears twice, with the same values. One was kept.")
+        roles.assign(column, LEFT_OUT, f"a copy of column {first + 1}")
     return columns

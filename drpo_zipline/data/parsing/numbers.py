@@ -14,9 +14,10 @@ from drpo_zipline.messages import shown
 
 MISSING_WORDS = frozenset(
     {"", "-", "--", "---", "\u2013", "\u2014", "\u2212", ".", "..", "?", "na", "n/a", "n.a.", "nan", "nat"}
-    | {"<na>", "null", "none", "nil", "missing", "nd", "n/d", "k.a.", "\\n", "#n/a", "#na", "#nv", "#n/a n/a"}
+    | {"<na>", "null", "none", "nil", "missing", "nd", "n/d", "k.a.", "\\n", "#n/a", "#na", "#nv"}
     | {"#value!", "#wert!", "#div/0!", "#ref!", "#num!", "#null!", "#name?", "$-", "$ -"}
 )
+_MISSING_WITH_REASON = "#n/a "  # Bloomberg's "#N/A Invalid Security" and the like
 _MISSING_NUMBERS = (-99.99, -999.0, -999.99, -9999.0, -99999.0)
 _CODES = "usd|eur|gbp|gbx|jpy|chf|cad|aud|nzd|hkd|sgd|cny|inr|krw|brl|mxn|zar|sek|nok|dkk|pln|czk|rub"
 _CURRENCY = f"(?:us|hk|nz|[acrs])?[$€£¥₹₩₽₺₪¢円元\\\\]|{_CODES}|zł|kč|kr\\.?"
@@ -39,19 +40,24 @@ _NUMBER_LIKE = re.compile(
 _TYPED = r"^-?\d\.\d{16}e"  # how a workbook's own numbers are spelled, whatever its text cells use
 _BATCH_CELLS = 500_000
 _SAMPLE_CELLS = 5_000
+_STRAY_CELLS, _STRAY_SHARE = 5, 0.1  # more bad cells than both mean that the numbers are misread
 
 
 @dataclass(frozen=True, eq=False)
 class Numbers:
-    """Parsed cells, and which columns carried percent signs."""
+    """Parsed cells, which columns carried percent signs, and the cells that are no numbers.
+
+    ``bad`` gives each such cell's row and column in ``values``, where it is NaN, and a sentence about it.
+    """
 
     values: np.ndarray
     percent: np.ndarray
+    bad: list[tuple[int, int, str]]
 
 
 def is_missing(cell: str) -> bool:
     """Tell whether a tidy cell is a code for "no value"."""
-    return cell.lower() in MISSING_WORDS
+    return cell.lower() in MISSING_WORDS or cell.lower().startswith(_MISSING_WITH_REASON)
 
 
 def looks_like_number(cell: str) -> bool:
@@ -101,30 +107,41 @@ def parse_numbers(
     decimal: str,
     missing_numbers: Sequence[float] = _MISSING_NUMBERS,
 ) -> Numbers:
-    """Parse cells into a (rows, columns) array with NaN for missing, or name the first bad cell."""
+    """Parse cells into a (rows, columns) array with NaN for missing."""
     values = np.empty((len(columns), len(rows)))
     percent = np.zeros(len(columns), dtype=bool)
+    bad_cells = []
     step = max(1, _BATCH_CELLS // len(rows))
     for start in range(0, len(columns), step):
         batch = columns[start : start + step]
-        cells = grid.block(rows, batch)
-        parsed, signed, bad = (part.reshape(len(batch), -1) for part in _parse(cells, decimal))
+        parsed, signed, bad = (
+            part.reshape(len(batch), -1) for part in _parse(grid.block(rows, batch), decimal)
+        )
         percent[start : start + step] = signed.any(axis=1)
         parsed = np.where(np.isin(parsed, missing_numbers), np.nan, parsed)
-        unsigned = signed.any(axis=1, keepdims=True) & ~signed & (np.abs(parsed) > 0)
-        for wrong, cause in (
-            (
-                bad | np.isinf(parsed),
-                f"is not a number with a decimal {decimal}. Correct it, or empty the cell",
-            ),
-            (unsigned, "lacks the percent sign that others in its column have. Write them all alike"),
-        ):
-            if wrong.any():
-                row, column = np.argwhere(wrong.T)[0]
-                cell = shown(cells[column * len(rows) + row].as_py())
-                raise DataError(f"'{cell}' on line {rows[row] + 1}, column {batch[column] + 1}, {cause}.")
+        bad = bad | np.isinf(parsed)
+        if bad.any():
+            places, cause = np.argwhere(bad.T).tolist(), f"is not a number with a decimal {decimal}."
+            if len(places) > max(_STRAY_CELLS, _STRAY_SHARE * bad.size):
+                row, at = places[0]
+                raise DataError(f"{_cell(grid, rows[row], batch[at])} {cause} Correct it, or empty the cell.")
+            bad_cells += [
+                (row, start + at, f"{_cell(grid, rows[row], batch[at])} {cause}") for row, at in places
+            ]
+            parsed[bad] = np.nan
+        if (unsigned := signed.any(axis=1, keepdims=True) & ~signed & (np.abs(parsed) > 0)).any():
+            row, at = np.argwhere(unsigned.T)[0]
+            raise DataError(
+                f"{_cell(grid, rows[row], batch[at])} lacks the percent sign that others in its column have. "
+                "Write them all alike."
+            )
         values[start : start + step] = parsed
-    return Numbers(values.T, percent)
+    return Numbers(values.T, percent, bad_cells)
+
+
+def _cell(grid: Grid, row: int, column: int) -> str:
+    (line,) = grid.lines(np.array([row]), column)
+    return f"'{shown(grid.columns[column][int(row)].as_py())}' on line {line}, column {column + 1},"
 
 
 def _parse(cells: pa.ChunkedArray, decimal: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -133,7 +150,8 @@ def _parse(cells: pa.ChunkedArray, decimal: str) -> tuple[np.ndarray, np.ndarray
     if decimal == "point" and (values := _plain(cells)) is not None:
         return values, signed, bad
     text = pc.utf8_lower(pc.utf8_trim_whitespace(cells))
-    text = pc.if_else(pc.is_in(text, pa.array(MISSING_WORDS)), None, text)
+    missing = pc.or_(pc.is_in(text, pa.array(MISSING_WORDS)), pc.starts_with(text, _MISSING_WITH_REASON))
+    text = pc.if_else(missing, None, text)
     if decimal == "point":
         values = _plain(text)
     else:

@@ -1,5 +1,6 @@
 """Values by date and asset, and how rows and files are merged into them."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 
 from drpo_zipline.data import limits
 from drpo_zipline.data.frequency import infer_frequency, period_labels
+from drpo_zipline.data.identities import Alias
 from drpo_zipline.data.notes import Notes
 from drpo_zipline.data.parsing.dates import Dates
 from drpo_zipline.errors import DataError
@@ -17,20 +19,32 @@ _WITHIN_A_DAY = {
     "high": "max",
     "low": "min",
     "volume": "sum",
-    "dividends": "sum",
-    "splits": "max",
+    "dividend": "sum",
+    "gain": "sum",
+    "split": "max",
 }
 _SAME_VALUE = 1e-6  # two downloads of one price differ by single-precision rounding
 
 Fields = dict[str, np.ndarray]
 
 
+class ConflictError(DataError):
+    """An asset has two values for one date; ``conflict`` says so without a remedy."""
+
+    def __init__(self, conflict: str) -> None:
+        super().__init__(
+            f"{conflict} Keep one; if they belong to different assets, name those in a column called ticker."
+        )
+        self.conflict = conflict
+
+
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """``fields`` are (dates, assets) arrays: "values", and any of "adjusted", "open", ..., "splits".
+    """``fields`` are (dates, assets) arrays: "values", and any of "adjusted", "open", "split" and so on.
 
     ``days`` is None for undated rows. ``stated`` is the kind that the file itself declares, if any.
     ``from_yfinance`` holds the assets whose closes, by that library's default, include their dividends.
+    With ``aliases``, assets go by their permanent identifiers until all files are joined.
     """
 
     days: np.ndarray | None
@@ -39,6 +53,7 @@ class Panel:
     stated: str | None = None
     from_yfinance: frozenset[str] = frozenset()
     bars_per_day: float = 1.0
+    aliases: tuple[Alias, ...] = ()
 
     @property
     def index(self) -> pd.Index:
@@ -50,6 +65,22 @@ class Panel:
     def frame(self, values: np.ndarray) -> pd.DataFrame:
         """Label an array of this panel's shape."""
         return pd.DataFrame(values, index=self.index, columns=self.assets)
+
+    def with_fields(self, changed: Fields, without: Collection[str] = ()) -> "Panel":
+        """A copy in which some fields are replaced or added, and others dropped."""
+        fields = {name: array for name, array in (self.fields | changed).items() if name not in without}
+        return replace(self, fields=fields)
+
+    def renamed(self, names: Mapping[str, str]) -> "Panel":
+        """A copy in which some assets have other names."""
+        return replace(
+            self,
+            assets=[names.get(asset, asset) for asset in self.assets],
+            from_yfinance=frozenset(names.get(asset, asset) for asset in self.from_yfinance),
+            aliases=tuple(
+                replace(alias, asset=names.get(alias.asset, alias.asset)) for alias in self.aliases
+            ),
+        )
 
 
 def arrange(
@@ -116,10 +147,7 @@ def _differ(one: np.ndarray, other: np.ndarray) -> np.ndarray:
 
 
 def _conflict(asset: str, day: np.datetime64, one: object, other: object) -> DataError:
-    return DataError(
-        f"{shown(asset)} has two different values for {day}: {one} and {other}. Keep one; "
-        "if they belong to different assets, name those in a column called ticker."
-    )
+    return ConflictError(f"{shown(asset)} has two different values for {day}: {one} and {other}.")
 
 
 def merge(panels: dict[str, Panel]) -> Panel:
@@ -154,7 +182,8 @@ def merge(panels: dict[str, Panel]) -> Panel:
             fields[name][where] = np.where(np.isnan(array), fields[name][where], array)
     from_yfinance = frozenset[str]().union(*(panel.from_yfinance for panel in panels.values()))
     bars_per_day = max(panel.bars_per_day for panel in panels.values())
-    return Panel(days, assets, fields, stated, from_yfinance, bars_per_day)
+    aliases = tuple(alias for panel in panels.values() for alias in panel.aliases)
+    return Panel(days, assets, fields, stated, from_yfinance, bars_per_day, aliases)
 
 
 def _require_alike(traits: dict[str, str | None]) -> str | None:

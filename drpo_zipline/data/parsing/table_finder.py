@@ -2,20 +2,23 @@
 
 import re
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 import pyarrow.compute as pc
 
 from drpo_zipline.data import limits
 from drpo_zipline.data.files.cells import Grid, spread
-from drpo_zipline.data.parsing.date_spellings import PLAIN_NUMBER, is_unmistakable_date, spell_date
+from drpo_zipline.data.parsing.blocks import join_blocks
+from drpo_zipline.data.parsing.date_column import EDGE, edges, find_date_column
+from drpo_zipline.data.parsing.date_spellings import is_unmistakable_date, spell_date
 from drpo_zipline.data.parsing.numbers import is_missing, looks_like_number
+from drpo_zipline.data.parsing.numeric_dates import respell_dates
+from drpo_zipline.data.parsing.selection import NoSuchColumnError
+from drpo_zipline.data.read_options import ReadOptions
 from drpo_zipline.data.vocabulary import role_of
 from drpo_zipline.errors import DataError
 from drpo_zipline.messages import shown
 
-_EDGE = 20  # dates, headings and titles are found within this many columns or rows of an edge
 _MOST_CELLS_AROUND = 2_000_000
 
 Lines = dict[int, list[str]]
@@ -39,18 +42,19 @@ class Table:
         return " ".join([self.grid.title, *own]).strip()
 
 
-def find_tables(grid: Grid) -> list[Table]:
+def find_tables(grid: Grid, options: ReadOptions) -> list[Table]:
     """Split a grid into its tables. Data with a column per date is turned around first."""
-    filled = grid.filled()
-    used = np.flatnonzero(filled)
+    used = np.flatnonzero(grid.filled())
     if not used.size:
         return []
-    date_column = _find_date_column(grid, used)
+    date_column = find_date_column(grid, used, options)
     if date_column is None and _has_dates_across(grid, used):
         grid = grid.transposed()
-        filled = grid.filled()
-        used = np.flatnonzero(filled)
-        date_column = _find_date_column(grid, used)
+        date_column = find_date_column(grid, np.flatnonzero(grid.filled()), options)
+    if date_column is not None:
+        grid = _with_plain_dates(grid, date_column, options)
+    filled = grid.filled()
+    used = np.flatnonzero(filled)
     if date_column is None:
         is_data = _numeric_rows(grid, used)
     else:
@@ -67,34 +71,24 @@ def find_tables(grid: Grid) -> list[Table]:
     return [_without_numeric_heading(table) for table in tables if _holds_numbers(table)]
 
 
-def _edges(count: int) -> list[int]:
-    return sorted({*range(min(count, _EDGE)), *range(max(0, count - _EDGE), count)})
-
-
-def _find_date_column(grid: Grid, used: np.ndarray) -> int | None:
-    columns = _edges(len(grid.columns))
-    sample = grid.rows(np.union1d(used[:_EDGE], spread(used, 30)), columns)
-    ranked = []
-    for column, cells in zip(columns, zip(*sample, strict=True), strict=True):
-        named = any(role_of(cell) in ("date", "time") for cell in cells if cell[:1].isalpha() or "<" in cell)
-        numbers = [cell for cell in cells if PLAIN_NUMBER.fullmatch(cell)]
-        trusted = named or (column == 0 and _counts_time(numbers))
-        plain = {cell for cell in numbers if not (spell_date if trusted else is_unmistakable_date)(cell)}
-        dates = sum(cell not in plain and spell_date(cell) is not None for cell in cells)
-        if dates > sum(cell in plain for cell in cells):
-            ranked.append((dates > len(cells) / 4, named, dates, -column))
-    return -max(ranked)[-1] if ranked else None
-
-
-def _counts_time(numbers: list[str]) -> bool:
-    """Recognise years, spreadsheet day numbers and Unix times: whole numbers that only move one way."""
-    if len(numbers) < 10 or not all(cell.isdigit() and spell_date(cell) for cell in numbers):
-        return False
-    return len({np.sign(float(later) - float(earlier)) for earlier, later in pairwise(numbers)}) == 1
+def _with_plain_dates(grid: Grid, column: int, options: ReadOptions) -> Grid:
+    """Give the grid one column of dates, each of which can be read by itself."""
+    dated = _dated_rows(grid, column)
+    if dated.any():
+        grid = join_blocks(grid, column, int(np.argmax(dated)))
+    if spellings := respell_dates(grid.distinct(column)[0], options.date_order):
+        return grid.respelled(column, spellings)
+    if not dated.any():
+        example = [cell for cell in grid.distinct(column)[0] if cell][-1:] or ["an empty cell"]
+        raise NoSuchColumnError(
+            f"Column {column + 1}, which --columns names, holds no dates: it has {shown(example[0])}. "
+            "Name another, or write the dates like 2024-01-31."
+        )
+    return grid
 
 
 def _has_dates_across(grid: Grid, used: np.ndarray) -> bool:
-    for line in grid.rows(used[:_EDGE], _edges(len(grid.columns))):
+    for line in grid.rows(used[:EDGE], edges(len(grid.columns))):
         if sum(map(is_unmistakable_date, line)) >= max(2, len(line) - 2):
             return True
     return False
@@ -109,7 +103,7 @@ def _dated_rows(grid: Grid, column: int) -> np.ndarray:
 def _numeric_rows(grid: Grid, used: np.ndarray) -> np.ndarray:
     limits.require_within(len(used), limits.MAX_DATES, "rows with no date")
     numbers, words, written = np.zeros((3, grid.height), dtype=int)
-    for column in spread(np.array(_edges(len(grid.columns))), 10):
+    for column in spread(np.array(edges(len(grid.columns))), 10):
         cells, codes = grid.distinct(column)
         numeric = np.array([looks_like_number(cell) for cell in cells])
         numbers += numeric[codes]

@@ -6,15 +6,17 @@ import numpy as np
 import pandas as pd
 from exchange_calendars import ExchangeCalendar
 
+from drpo_zipline.data.cleaning.delistings import LEFT_OF_TOTAL_LOSS
 from drpo_zipline.data.eligibility import first_cell
 from drpo_zipline.data.frequency import infer_frequency
+from drpo_zipline.data.identities import Alias, Identities
 from drpo_zipline.data.market import Bars, MarketData
 from drpo_zipline.errors import DataError
 from drpo_zipline.messages import counted, listed, row_name
+from drpo_zipline.plugin.bundles.traded_prices import as_traded
 from drpo_zipline.plugin.calendars import EARLIEST, detect_calendar, open_calendar
 
 _INDEX_BASE = 100.0
-_LEFT_OF_TOTAL_LOSS = 0.001
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,7 @@ class SessionBars:
     splits: pd.DataFrame | None
     source: str
     notices: tuple[str, ...]
+    aliases: tuple[Alias, ...] = ()
 
 
 def align(data: MarketData | pd.DataFrame, calendar: str | None) -> SessionBars:
@@ -70,6 +73,7 @@ def align(data: MarketData | pd.DataFrame, calendar: str | None) -> SessionBars:
         splits=splits,
         source=market.source,
         notices=(*market.notices, *notices, *volume_notices),
+        aliases=Identities.of(close.columns, market.aliases).aliases,
     )
 
 
@@ -109,7 +113,7 @@ def _daily_bars(market: MarketData) -> tuple[Bars, list[str]]:
     if len(clashes):
         raise DataError(f"zipline ignores letter case, so these names clash: {listed(clashes)}. Rename them.")
     if market.kind == "prices":
-        return market.bars or Bars(market.values), []
+        return as_traded(market.bars or Bars(market.values)), []
     return _compounded(market.values)
 
 
@@ -119,10 +123,10 @@ def _compounded(returns: pd.DataFrame) -> tuple[Bars, list[str]]:
     lost = returns <= -1
     if lost.any(axis=None):
         notices.append(
-            f"zipline has no price of zero, so these end with a loss of {1 - _LEFT_OF_TOTAL_LOSS:.1%} "
+            f"zipline has no price of zero, so these end with a loss of {1 - LEFT_OF_TOTAL_LOSS:.1%} "
             f"in place of 100%: {listed(returns.columns[lost.any()])}."
         )
-    index = _INDEX_BASE * (1 + returns).mask(lost, _LEFT_OF_TOTAL_LOSS).cumprod()
+    index = _INDEX_BASE * (1 + returns).mask(lost, LEFT_OF_TOTAL_LOSS).cumprod()
     return Bars(index.mask(lost.cummax().shift(fill_value=False))), notices
 
 

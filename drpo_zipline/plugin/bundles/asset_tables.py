@@ -12,6 +12,7 @@ from zipline.data.adjustments import SQLiteAdjustmentWriter
 from zipline.pipeline.domain import BUILT_IN_DOMAINS
 
 from drpo_zipline.plugin.bundles.alignment import SessionBars
+from drpo_zipline.plugin.calendars import last_listed_rows
 
 _COUNTRIES = {domain.calendar_name: domain.country_code for domain in BUILT_IN_DOMAINS}
 _NO_COUNTRY = "ZZ"
@@ -21,11 +22,12 @@ _DAY = pd.Timedelta(days=1)
 def write_assets(bars: SessionBars, engine: Engine, *, close_survivors: bool = True) -> None:
     """Each asset lives from its first price to its last, and is sold for its holders the day after.
 
+    One whose own market is closed as the data ends, such as a stock on a coin's Sunday, lives to the end.
     A run that ends with the data need not close the survivors, which saves a daily check of each position.
     """
     priced = bars.close.notna().to_numpy()
     sessions, exchange = bars.close.index, bars.calendar.name
-    last = sessions[::-1][priced[::-1].argmax(axis=0)]
+    last = sessions[last_listed_rows(priced, pd.DatetimeIndex(sessions))]
     names, life = bars.close.columns, {"start_date": sessions[priced.argmax(axis=0)], "end_date": last}
     # zipline sells at the first close from this date on, and a round-the-clock session closes at midnight.
     after_last_close = pd.DatetimeIndex(bars.calendar.closes[last]).tz_localize(None).normalize() + _DAY
@@ -45,7 +47,24 @@ def write_assets(bars: SessionBars, engine: Engine, *, close_survivors: bool = T
     )
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", category=FutureWarning, module="zipline")  # its own use of pandas
-        AssetDBWriter(engine).write_direct(_nanoseconds(equities), _nanoseconds(symbols), exchanges=exchanges)
+        AssetDBWriter(engine).write_direct(
+            _nanoseconds(equities),
+            _nanoseconds(symbols),
+            equity_supplementary_mappings=_alias_table(bars),
+            exchanges=exchanges,
+        )
+
+
+def _alias_table(bars: SessionBars) -> pd.DataFrame | None:
+    """Identifiers and past tickers, which zipline's ``lookup_by_supplementary_field`` finds too."""
+    if not bars.aliases:
+        return None
+    sids = {name: sid for sid, name in enumerate(bars.close.columns)}
+    table = pd.DataFrame(
+        [(sids[alias.asset], alias.kind, alias.start, alias.end, alias.text) for alias in bars.aliases],
+        columns=["sid", "field", "start_date", "end_date", "value"],
+    )
+    return _nanoseconds(table.drop_duplicates(["sid", "field", "start_date"]))
 
 
 def write_adjustments(bars: SessionBars, connection: sqlite3.Connection) -> None:

@@ -161,11 +161,11 @@ def test_letter_case_joins_names_unless_they_share_a_date(tmp_path):
     assert list(read(tmp_path, text + "2024-01-03,ABC,9\n").values) == ["ABC", "abc"]
 
 
-def test_series_with_their_own_date_columns_are_not_misaligned(tmp_path):
+def test_series_with_their_own_date_columns_are_joined_by_date(tmp_path):
     left, right = PRICES["NA"].iloc[:-1].reset_index(), PRICES["LOW"].iloc[1:].reset_index()
     for heading in ("date", ""):
-        with pytest.raises(DataError, match="Columns 1 and 3 hold different dates"):
-            read(tmp_path, pd.concat([left, right], axis=1).to_csv(index=False).replace("date", heading))
+        data = read(tmp_path, pd.concat([left, right], axis=1).to_csv(index=False).replace("date", heading))
+        assert_holds(data, pd.concat([PRICES["NA"].iloc[:-1], PRICES["LOW"].iloc[1:]], axis=1))
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,31 @@
+"""``drpo inspect``: how a file is read."""
+
+from typing import Any
+
+import click
+
+from drpo_zipline.cli.flags import FILE, JSON, Option, command, reading_options
+from drpo_zipline.data.selectors import SIDE_FILES
+
+_AS = Option(
+    "as",
+    "Read FILE as the file of this flag. [default: as prices or returns]",
+    "Data",
+    type=click.Choice(list(SIDE_FILES), case_sensitive=False),
+    metavar="|".join(SIDE_FILES),
+)
+_CONFIG = Option("config", "A TOML file of settings, for what it says about reading.", "Data", metavar="FILE")
+
+
+@command(FILE, JSON, _AS, _CONFIG, reading_options())
+def inspect(**flags: Any) -> None:
+    """Show how a file is read.
+
+    Lists each column's role and the reason for it, the first rows, each asset's dates and gaps, and the moves
+    that deserve a look. Correct a reading with the flags below, which every other command takes too.
+
+    Example: drpo inspect prices.csv --columns date=Day,close=5
+    """
+    from drpo_zipline.cli.work.inspecting import inspect_file
+
+    inspect_file(flags)

@@ -1,0 +1,104 @@
+"""The text of ``--columns`` and ``--where``, and the file that each part of it is meant for."""
+
+import re
+from collections.abc import Iterable, Mapping
+
+from drpo_zipline.errors import SettingsError
+from drpo_zipline.messages import shown
+
+Pairs = tuple[tuple[str, str], ...]
+Selector = str | Mapping[str, object] | Iterable[str] | Pairs
+
+DATA_ROLES = (
+    *("date", "time", "asset", "id", "close", "adjusted", "return", "open", "high", "low", "volume"),
+    *("dividend", "gain", "split", "delisting", "currency", "ignore"),
+)
+_VALUE_ROLES = ("asset", "id", "value")
+# The files that a command reads beside its data, by the name of their flag, with the roles that each has.
+SIDE_FILES = {
+    **dict.fromkeys(("holdings", "shares", "prices", "lots", "max-weight", "min-weight"), _VALUE_ROLES),
+    "membership": ("asset", "id", "date", "start", "end", "ignore"),
+}
+_NEXT_PAIR = re.compile(r",(?=[^,=]*=)")  # a comma with no equals sign after it is part of a value
+
+
+def parse_pairs(given: Selector | None, flag: str) -> Pairs:
+    """Turn ``a=1,b=2``, a list of such texts or a mapping into pairs. A side file's keys start ``file:``."""
+    if given is None:
+        return ()
+    if isinstance(given, str):
+        return _from_text(given, flag)
+    if isinstance(given, Mapping):
+        return tuple(pair for key, value in given.items() for pair in _from_entry(str(key), value))
+    if not isinstance(given, Iterable):
+        raise _malformed(given, flag)
+    pairs: list[tuple[str, str]] = []
+    for item in given:
+        if isinstance(item, tuple) and len(item) == 2:
+            pairs += _from_entry(*item)
+        else:
+            pairs += _from_text(str(item), flag)
+    return tuple(pairs)
+
+
+def split_key(key: str) -> tuple[str | None, str]:
+    """Separate the side file that a key names, if any, from its role or heading."""
+    prefix, colon, rest = key.partition(":")
+    file = prefix.strip().lower().replace("_", "-")
+    return (file, rest.strip()) if colon and file in SIDE_FILES else (None, key)
+
+
+def pairs_for(pairs: Pairs, file: str | None) -> Pairs:
+    """The pairs that are meant for a side file or, with None, for the data."""
+    return tuple((split_key(key)[1], value) for key, value in pairs if split_key(key)[0] == file)
+
+
+def check_roles(columns: Pairs, allowed: tuple[str, ...]) -> Pairs:
+    """Return the pairs with their roles in lower case, if each role exists and has one column."""
+    checked = tuple((role.lower(), heading) for role, heading in columns)
+    roles = [role for role, _ in checked]
+    for role, heading in checked:
+        if role not in allowed:
+            owner = next((file for file, own in SIDE_FILES.items() if role in own), None)
+            elsewhere = f" For the file of --{owner}, write {owner}:{role}={shown(heading)}."
+            raise SettingsError(
+                f"--columns has no role {shown(role)!r} for this file. Its roles are {', '.join(allowed)}."
+                + (elsewhere if owner and allowed == DATA_ROLES else "")
+            )
+        if not heading or (role != "ignore" and roles.count(role) > 1):
+            raise SettingsError(f"--columns must give {role} one heading or position.")
+    return checked
+
+
+def advice(flag: str, key: str, value: object, file: str | None = None) -> str:
+    """A flag as it must be typed in a shell."""
+    text = f"{file}:" * bool(file) + f"{shown(key)}={shown(value)}"
+    if not re.fullmatch(r"[-\w.:=/+%]+", text):
+        text = "'" + text.replace("'", "'\"'\"'") + "'"
+    return f"--{flag} {text}"
+
+
+def _from_text(text: str, flag: str) -> Pairs:
+    pairs, file = [], None
+    for item in _NEXT_PAIR.split(text):
+        key, sign, value = item.partition("=")
+        named_file, key = split_key(key.strip())
+        if not sign or not key:
+            raise _malformed(text, flag)
+        file = named_file or file  # a prefix holds for the rest of its text
+        pairs.append((f"{file}:{key}" if file else key, value.strip()))
+    return tuple(pairs)
+
+
+def _from_entry(key: str, value: object) -> list[tuple[str, str]]:
+    if isinstance(value, Mapping):  # a table of a settings file, such as [columns.holdings]
+        return [pair for inner, item in value.items() for pair in _from_entry(f"{key}:{inner}", item)]
+    values = value if isinstance(value, list | tuple | set) else [value]
+    return [(key.strip(), str(item).strip()) for item in values]
+
+
+def _malformed(given: object, flag: str) -> SettingsError:
+    form = (
+        "ROLE=HEADING, such as date=Day,close=5" if flag == "columns" else "HEADING=VALUE, such as SERIES=EQ"
+    )
+    return SettingsError(f"--{flag} takes {form}; got {shown(given)!r}.")
