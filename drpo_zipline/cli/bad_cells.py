@@ -9,7 +9,7 @@ import pandas as pd
 from drpo_zipline.cli.terminal import show_notices
 from drpo_zipline.data.market import Bars, MarketData
 from drpo_zipline.data.notes import BadCell
-from drpo_zipline.messages import counted
+from drpo_zipline.messages import counted, listed
 
 BAR_FIELDS = ("open", "high", "low", "volume", "traded")  # no return depends on these
 
@@ -22,10 +22,12 @@ def spoiled_assets(
     for cell in used:
         if cell.asset not in excluded:
             raise cell.error(data.source)
+    spoiled = [name for name in dict.fromkeys(cell.asset for cell in used) if name in data.values]
     if data.bad_cells:
         count = counted(len(data.bad_cells), "bad cell")
-        show_notices([f"Passed over {count} that this job does not use. {data.bad_cells[0].message}"])
-    return [name for name in dict.fromkeys(cell.asset for cell in used) if name in data.values]
+        how = f", by leaving {listed(spoiled)} out of every model" if spoiled else ""
+        show_notices([f"This job does without {count}{how}. {data.bad_cells[0].message}"])
+    return spoiled
 
 
 def emptied(data: MarketData, assets: list[str]) -> MarketData:

@@ -51,3 +51,13 @@ def total_returns(bars):
     dividends = 0 if bars.dividends is None else bars.dividends
     splits = 1 if bars.splits is None else bars.splits
     return ((bars.close + dividends) * splits / bars.close.shift(1) - 1).iloc[1:]
+
+
+def companies(seed=1):
+    """A long table in which A passes from one company to another, and OLD is renamed NEW."""
+    closes = prices(names=[10001, 20001, 10002, 10003], seed=seed, start="2021-07-06")
+    closes.iloc[18:, 0] = closes.iloc[:20, 1] = np.nan
+    table = closes.rename_axis(columns="permno").stack().dropna().rename("close").reset_index()
+    tickers = table["permno"].map({10001: "A", 20001: "A", 10002: "NEW", 10003: "KO"})
+    table.insert(2, "ticker", tickers.mask((tickers == "NEW") & (table["date"] < closes.index[10]), "OLD"))
+    return table

@@ -31,6 +31,8 @@ def settle_kind(
         kind = "percent"
     elif given is not None:
         kind = given
+    elif stated == "fractions" and not (sample < -1).any():  # however wild, as small stocks are
+        kind = "returns"
     elif stated == "prices" or (stated is None and _are_prices(sample)):
         kind = "prices"
     else:

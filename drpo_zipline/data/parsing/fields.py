@@ -58,7 +58,7 @@ def parse_fields(roles: Roles, layout: Layout, options: ReadOptions, notes: Note
         _read_crsp_codes(fields, "percent" if options.kind == "percent" else stated, notes)
     for field in signed & set(_DELISTINGS) if stated == "prices" else ():
         fields[field] = to_fraction(fields[field])
-    return ParsedFields(fields, stated, bad)
+    return ParsedFields(fields, "fractions" if layout.from_crsp and stated == "returns" else stated, bad)
 
 
 def _respelled(grid: Grid, layout: Layout) -> Grid:

@@ -252,7 +252,7 @@ def _wide_columns(roles: Roles, name: str, notes: Notes) -> dict[str, int]:
                 f"put quotes around numbers that hold the delimiter, or use --columns ignore={column + 1}."
             )
         if (first := columns.setdefault(label, column)) == column:
-            roles.assign(column, "values", "numbers under no field's heading, so an asset of its own")
+            roles.assign(column, "values", "an asset: its heading names no field")
             continue
         if not table.grid.block(table.rows, [first]).equals(table.grid.block(table.rows, [column])):
             raise DataError(

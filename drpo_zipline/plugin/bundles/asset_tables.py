@@ -64,7 +64,7 @@ def _alias_table(bars: SessionBars) -> pd.DataFrame | None:
         [(sids[alias.asset], alias.kind, alias.start, alias.end, alias.text) for alias in bars.aliases],
         columns=["sid", "field", "start_date", "end_date", "value"],
     )
-    return _nanoseconds(table.drop_duplicates(["sid", "field", "start_date"]))
+    return _nanoseconds(table.drop_duplicates(["sid", "field", "start_date"])).set_index("sid", drop=False)
 
 
 def write_adjustments(bars: SessionBars, connection: sqlite3.Connection) -> None:
