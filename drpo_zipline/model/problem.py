@@ -23,7 +23,7 @@ MAX_ASSETS = 6000
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Problem:
-    """The paper's model, with returns in percent.
+    """The paper's model (6), with returns in percent.
 
     The defaults give the ellipsoidal robust model, ``-mean + sqrt(kappa1) * sd``, as long as
     ``kappa2 >= kappa1``. With ``ignore_mean`` as well, the objective is the standard deviation.

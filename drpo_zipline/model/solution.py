@@ -6,6 +6,8 @@ from typing import Literal
 from drpo_zipline.arrays import Vector
 
 Status = Literal["optimal", "time_limit", "interrupted", "numerical_trouble"]
+# The smallest tolerance that can be asked for; an objective nearer to zero counts as this.
+_LEAST_OBJECTIVE = 1e-9
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -35,4 +37,4 @@ class Solution:
 
 def relative_gap(objective: float, lower_bound: float) -> float:
     """``(objective - lower_bound) / |objective|``, kept finite at a zero objective."""
-    return max(objective - lower_bound, 0.0) / max(abs(objective), 1e-9)
+    return max(objective - lower_bound, 0.0) / max(abs(objective), _LEAST_OBJECTIVE)

@@ -1,7 +1,8 @@
 """The worst-case expected loss ``h(m, sigma)`` of a portfolio with mean m and deviation sigma, exactly.
 
-For probabilities eta on the utility's pieces, with A and v the mean and deviation of the slopes and C the
-mean of the intercepts,
+This is the loss (5) of Kobayashi, Takano and Nakata, for their utility (4) and ambiguity set (3), which they
+find by a semidefinite program. For probabilities eta on the utility's pieces, with A and v the mean and
+deviation of the slopes and C the mean of the intercepts,
 
     h(m, sigma) = max over eta of  -A m + B sigma - C,      B = A s + v sqrt(kappa2 - s^2),
     s = clip(sqrt(kappa2) A / sqrt(A^2 + v^2), -sqrt(kappa1), sqrt(kappa1)).
@@ -18,6 +19,9 @@ import numpy as np
 from drpo_zipline.arrays import Vector
 from drpo_zipline.compiling import ZERO, kernel, step
 from drpo_zipline.model.problem import Problem
+
+# Keeps the shift at zero, and not 0 / 0, for a piece of slope zero.
+_TINY = 1e-300
 
 
 class Ambiguity(NamedTuple):
@@ -63,7 +67,7 @@ def _mix(
     third: float,
 ) -> Mix:
     shares = (1.0 - second - third, second, third)
-    reward, offset, variance = 0.0, 0.0, 0.0
+    reward = offset = variance = 0.0
     for place in range(3):
         reward += shares[place] * ambiguity.slopes[pieces[place]]
         offset += shares[place] * ambiguity.intercepts[pieces[place]]
@@ -71,9 +75,9 @@ def _mix(
         variance += shares[place] * (ambiguity.slopes[pieces[place]] - reward) ** 2
     is_distribution = shares[0] >= 0 and second >= 0 and third >= 0
     reach = math.sqrt(ambiguity.kappa1)
-    shift = reward * math.sqrt(ambiguity.kappa2 / (reward * reward + variance + 1e-300))
+    shift = reward * np.sqrt(ambiguity.kappa2 / (reward * reward + variance + _TINY))
     shift = min(max(shift, -reach), reach)
-    risk = reward * shift + math.sqrt(variance * max(ambiguity.kappa2 - shift * shift, 0.0))
+    risk = reward * shift + np.sqrt(variance * max(ambiguity.kappa2 - shift * shift, 0.0))
     plane = Plane(reward, risk, offset)
     return Mix(height(plane, mean, deviation) if is_distribution else -math.inf, plane, shift, pieces, shares)
 
@@ -96,7 +100,7 @@ def _pair_share(
         second_moment = ambiguity.kappa2 * (deviation * (start + end) / (2 * gradient)) ** 2
         return (second_moment - start * start) / (end * end - start * start)
     pull = math.copysign(1.0, end - start) * (gradient + side * deviation * math.sqrt(ambiguity.kappa1))
-    return 0.5 + 0.5 * pull / math.sqrt(pull * pull + deviation**2 * (ambiguity.kappa2 - ambiguity.kappa1))
+    return 0.5 + 0.5 * pull / np.sqrt(pull * pull + deviation**2 * (ambiguity.kappa2 - ambiguity.kappa1))
 
 
 @step

@@ -26,9 +26,15 @@ from drpo_zipline.solve.presolve.root import presolve
 from drpo_zipline.solve.state import Search
 from drpo_zipline.solve.warm_up import warm_up
 
+# The paper's method is the default on problems of the size for which its master problem stays easy.
 _MOST_ASSETS_FOR_CUTS = 50
 # Below this size a second BLAS thread costs more than it gives.
 _LEGS_FOR_THREADED_BLAS = 1000
+# Polishing may cost half of what the search leaves of the tolerance.
+_POLISHING_SHARE_OF_TOLERANCE = 0.05
+# Naming a conflict takes several quick solves. It gets this long even if the search used up the time limit,
+# and starts no solve with less than this left.
+_LEAST_SECONDS_FOR_A_CONFLICT, _LEAST_SECONDS_FOR_A_SOLVE = 1.0, 1e-3
 
 
 class _Method(NamedTuple):
@@ -57,7 +63,8 @@ def _search(
     problem: Problem, settings: SolverSettings, method: _Method, start: Vector | None, tolerance: float
 ) -> Search | None:
     """Run a search to its end or its time limit. None if the limits on single assets already conflict."""
-    legs, required = possible_legs(problem), problem.limits.required
+    legs = possible_legs(problem)
+    required = problem.limits.required
     if not (legs.sign > 0).any() or required.sum() > min(problem.k, required[legs.asset].sum()):
         return None
     needs_tree = method.name == "branch-and-bound"
@@ -77,7 +84,7 @@ def _search(
 
 def _is_infeasible(problem: Problem, settings: SolverSettings, clock: Control) -> bool:
     """Whether a problem is proven infeasible in the time left on ``clock``."""
-    if clock.remaining < 1e-3:
+    if clock.remaining < _LEAST_SECONDS_FOR_A_SOLVE:
         return False
     # With an infinite tolerance, the first portfolio found ends the search.
     quick = replace(settings, time_limit=clock.remaining, oracle="closed-form")
@@ -96,7 +103,7 @@ def solve(problem: Problem, settings: SolverSettings, start: Vector | None = Non
     search = _search(problem, settings, method, start, settings.tolerance)
     if search is None or search.is_infeasible:
         spent = 0.0 if search is None else search.control.elapsed
-        clock = Control(max(settings.time_limit - spent, 1.0))
+        clock = Control(max(settings.time_limit - spent, _LEAST_SECONDS_FOR_A_CONFLICT))
         raise explain_infeasibility(problem, partial(_is_infeasible, settings=settings, clock=clock))
     reason = search.control.reason
     if search.weights is None:
@@ -106,7 +113,7 @@ def solve(problem: Problem, settings: SolverSettings, start: Vector | None = Non
             raise SolverError("No portfolio that meets the limits was found in time. Raise --time-limit.")
         raise SolverError("The limits are within rounding error of a conflict. Loosen the tightest a little.")
 
-    weights = polished(problem, search.weights, settings.tolerance / 20)
+    weights = polished(problem, search.weights, _POLISHING_SHARE_OF_TOLERANCE * settings.tolerance)
     value = objective(problem, weights)
     bound = min(search.bound, search.cutoff, value)
     status: Status = "optimal" if value - bound <= settings.tolerance else reason or "numerical_trouble"

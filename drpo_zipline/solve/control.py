@@ -13,7 +13,12 @@ from drpo_zipline.model.solution import relative_gap
 from drpo_zipline.progress import Progress, report_progress
 
 _TASK = "Searching"
-_REPORT_SECONDS, _GRACE_SECONDS = 0.25, 0.3
+# Often enough for a progress bar to look alive.
+_REPORT_SECONDS = 0.25
+# A stopped search is waited for this long, and asked again to stop at this interval.
+_GRACE_SECONDS, _REMINDER_SECONDS = 0.3, 0.01
+# Past the time limit, while there is no answer yet, the supervisor looks this often without spinning.
+_SHORTEST_WAIT = 0.005
 
 
 class Control:
@@ -23,8 +28,10 @@ class Control:
         self.flag = np.zeros(1, dtype=np.uint8)
         self.reason: Literal["time_limit", "interrupted"] | None = None
         self.on_stop: Callable[[], None] | None = None
-        self.objective, self.bound = math.inf, -math.inf
-        self._time_limit, self._start = time_limit, time.perf_counter()
+        self.objective = math.inf
+        self.bound = -math.inf
+        self._time_limit = time_limit
+        self._start = time.perf_counter()
         self._may_stop = threading.Event()
 
     @property
@@ -63,7 +70,7 @@ class Control:
         executor.shutdown(wait=False)
         try:
             while not (future.done() or self.stopped):
-                wait([future], min(max(self.remaining, 0.005), _REPORT_SECONDS))
+                wait([future], min(max(self.remaining, _SHORTEST_WAIT), _REPORT_SECONDS))
                 if self.remaining == 0 and self._may_stop.is_set() and not future.done():
                     self.stop("time_limit")
                 elif self.elapsed >= _REPORT_SECONDS:
@@ -83,7 +90,7 @@ class Control:
     def _let_finish(self, future: Future[None]) -> None:
         deadline = self.elapsed + _GRACE_SECONDS
         try:
-            while not wait([future], 0.01).done and self.elapsed < deadline:
+            while not wait([future], _REMINDER_SECONDS).done and self.elapsed < deadline:
                 self.stop("time_limit")  # Again, in case CP-SAT started just after the first call.
         except KeyboardInterrupt:
             self.stop("interrupted")

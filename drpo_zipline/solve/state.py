@@ -1,4 +1,4 @@
-"""What both methods work on: the legs still in play, the best portfolio so far, and the proven bound."""
+"""What both searches work on: the legs still in play, the best portfolio so far, and the proven bound."""
 
 import math
 
@@ -8,39 +8,62 @@ from drpo_zipline.arrays import Vector
 from drpo_zipline.model.problem import Problem
 from drpo_zipline.model.worst_case import worst_case
 from drpo_zipline.solve.control import Control
-from drpo_zipline.solve.kernels.instance import FREE, IN, OUT, Legs, Split, build_instance
+from drpo_zipline.solve.kernels.instance import FREE, IN, OUT, Interval, Legs, Split, build_instance
 from drpo_zipline.solve.kernels.mandate import build_mandate, is_plain
 from drpo_zipline.solve.kernels.worker import Candidate, Worker
 
+# The search may use up this share of the user's tolerance. The rest allows for polishing the weights.
+_SEARCH_SHARE_OF_TOLERANCE = 0.9
+# Supports are solved to this share of the objective's scale, which is as far as double precision reliably
+# goes, and in any case to this share of the tolerance.
+_SUPPORT_ACCURACY, _SUPPORT_SHARE_OF_TOLERANCE = 1e-9, 0.01
+# Times the objective's scale, this keeps the first sigma positive, since parabolas divide by it.
+_LEAST_FIRST_DEVIATION = 1e-6
+# Sigma's first interval is widened by these, relative and absolute, so that rounding leaves no portfolio out.
+_RELATIVE_SAFETY, _ABSOLUTE_SAFETY = 1e-9, 1e-12
+
 
 class Search:
-    """The state of one solve.
+    """The state of one solve. The incumbent's value and ``bound`` are UB and LB of the paper's Algorithm 1.
 
     Every portfolio that beats ``cutoff`` agrees with ``state`` and has its sigma in ``interval``; ``bound``
-    holds for those. ``weights`` is the incumbent by asset, which may use legs that are no longer in play.
+    holds for those. ``weights`` is the incumbent by asset, which may use legs that are no longer in play, or
+    None until there is one. ``best`` is the incumbent by leg, and ``plane`` that of the root's last
+    relaxation.
     """
 
     def __init__(self, problem: Problem, legs: Legs, tolerance: float, control: Control) -> None:
-        self.problem, self.control, self.legs = problem, control, legs
+        self.problem = problem
+        self.control = control
+        self.legs = legs
         self.instance = build_instance(problem, legs)
         mandate = build_mandate(problem, legs)
         self.mandate = None if is_plain(mandate) else mandate
-        self.split = Split(legs.matrix(problem.covariance.matrix.copy()), np.zeros(len(legs.asset)), 0.0)
-        self.covariance = self.split.remainder
+        self.covariance = legs.matrix(problem.covariance.matrix)
+        self.split = Split(self.covariance, np.zeros(len(legs.asset)), 0.0)
         self.state = np.where(problem.limits.required[legs.asset], IN, FREE).astype(np.int8)
+        self.interval = self._widest_interval()
         self.worker = self.new_worker()
-        self.margin = 0.9 * tolerance  # The rest allows for polishing the weights.
-        self.accuracy = min(1e-9 * self.instance.scale, tolerance / 100)
+        self.margin = _SEARCH_SHARE_OF_TOLERANCE * tolerance
+        self.accuracy = min(_SUPPORT_ACCURACY * self.instance.scale, _SUPPORT_SHARE_OF_TOLERANCE * tolerance)
         self.weights: Vector | None = None
-        self.bound, self.nodes, self.cuts = -math.inf, 0, 0
-
-        even = legs.portfolio((legs.sign > 0) / max((legs.sign > 0).sum(), 1), len(problem.assets))
-        deviation = problem.deviation(even) + 1e-6 * self.instance.scale
-        nothing = np.zeros(len(legs.asset))
-        self.best = Candidate(self.instance.ceiling, nothing, worst_case(problem, even).plane, deviation)
+        self.best = self._no_incumbent()
         self.plane = self.best.plane
-        gross = problem.limits.most_gross
-        self.interval = (0.0, gross * math.sqrt(np.diag(self.covariance).max()) * (1 + 1e-9) + 1e-12)
+        self.bound = -math.inf
+        self.nodes = self.cuts = 0
+
+    def _widest_interval(self) -> Interval:
+        """By the triangle inequality, no sigma exceeds that of all the gross weight in the riskiest leg."""
+        highest = self.problem.limits.most_gross * math.sqrt(np.diag(self.covariance).max())
+        return 0.0, highest * (1 + _RELATIVE_SAFETY) + _ABSOLUTE_SAFETY
+
+    def _no_incumbent(self) -> Candidate:
+        """A stand-in that any portfolio beats. Its plane and sigma, those of equal weights, start solves."""
+        is_long = self.legs.sign > 0
+        equal = self.legs.portfolio(is_long / max(is_long.sum(), 1), len(self.problem.assets))
+        deviation = self.problem.deviation(equal) + _LEAST_FIRST_DEVIATION * self.instance.scale
+        plane = worst_case(self.problem, equal).plane
+        return Candidate(self.instance.ceiling, np.zeros(len(is_long)), plane, deviation)
 
     @property
     def cutoff(self) -> float:
@@ -49,13 +72,16 @@ class Search:
 
     @property
     def is_over(self) -> bool:
+        """The test of Step 3 in the paper's Algorithm 1, or a stop from outside."""
         return self.bound >= self.cutoff or self.control.stopped
 
     @property
     def is_infeasible(self) -> bool:
+        """Whether it is proven that no portfolio meets the limits."""
         return self.weights is None and self.bound >= self.cutoff
 
     def new_worker(self) -> Worker:
+        """Memory for one more thread, over the legs that are in play now."""
         return Worker(self.instance, self.covariance, self.mandate, self.control.flag)
 
     def offer(self, candidate: Candidate) -> None:
@@ -83,12 +109,14 @@ class Search:
         keep = np.flatnonzero(self.state != OUT)
         if len(keep) in (0, len(self.state)):
             return
-        square, start = np.ix_(keep, keep), self.worker.point.weights[keep]
+        square = np.ix_(keep, keep)
+        relaxed_weights = self.worker.point.weights[keep]
         self.legs = Legs(self.legs.asset[keep], self.legs.sign[keep])
         self.instance = self.instance._replace(mean=self.instance.mean[keep])
         self.mandate = None if self.mandate is None else build_mandate(self.problem, self.legs)
+        self.covariance = self.covariance[square]
         self.split = Split(self.split.remainder[square], self.split.diagonal[keep], self.split.shift)
-        self.covariance, self.state = self.covariance[square], self.state[keep]
+        self.state = self.state[keep]
         self.best = self.best._replace(weights=self.best.weights[keep])
         self.worker = self.new_worker()
-        self.worker.point.weights[:] = start
+        self.worker.point.weights[:] = relaxed_weights

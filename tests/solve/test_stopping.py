@@ -96,12 +96,12 @@ def test_the_cutting_plane_method_repeats_itself():
     assert np.array_equal(first.weights, second.weights)
 
 
-def test_a_full_pool_turns_depth_first_and_stays_small(monkeypatch):
+def test_a_full_queue_turns_depth_first_and_stays_small(monkeypatch):
     problem, settings = hedged_problem(40, 6), SolverSettings(method="branch-and-bound")
     monkeypatch.setattr(stages.Strengthener, "run", lambda self: setattr(self, "is_worthwhile", False))
-    sizes, add = [], node_queue.Pool.add
+    sizes, add = [], node_queue.NodeQueue.add
     monkeypatch.setattr(
-        node_queue.Pool, "add", lambda self, nodes: (add(self, nodes), sizes.append(len(self)))
+        node_queue.NodeQueue, "add", lambda self, nodes: (add(self, nodes), sizes.append(len(self)))
     )
     roomy, roomy_peak = solve(problem, settings), max(sizes)
     sizes.clear()

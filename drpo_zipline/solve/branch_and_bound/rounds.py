@@ -1,5 +1,8 @@
 """Branch-and-bound in rounds.
 
+A round takes the most urgent nodes from the queue and deals them into parts. Each part is searched depth
+first by one thread, up to a budget of nodes, and what it leaves open goes back into the queue.
+
 A round's work is cut up the same way for any number of threads, and every part sees only what was known when
 the round began. So a finished solve is the same on every run.
 """
@@ -12,90 +15,128 @@ from typing import TypeVar
 
 import numpy as np
 
-from drpo_zipline.solve.branch_and_bound.node_queue import Pool
+from drpo_zipline.solve.branch_and_bound.node_queue import NodeQueue
 from drpo_zipline.solve.kernels.nodes import Nodes, root_node
-from drpo_zipline.solve.kernels.worker import Worker
-from drpo_zipline.solve.presolve.heuristics import shake
+from drpo_zipline.solve.kernels.tree_walk import WalkSettings
+from drpo_zipline.solve.kernels.worker import Candidate, WalkResult, Worker
+from drpo_zipline.solve.presolve.heuristics import perturb_and_improve
 from drpo_zipline.solve.presolve.stages import Strengthener
 from drpo_zipline.solve.state import Search
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
-_PARTS, _SHAKES = 16, 64
+# Enough parts to keep the cores of a workstation evenly busy.
+_PARTS = 16
+# A part's budget. Small budgets spread a new incumbent quickly, and large ones spend less time in Python.
 _FEWEST_NODES_A_PART, _MOST_NODES_A_PART = 16, 500
-_SHORT_SEARCH = 300
+# A round solves up to this share of the nodes solved so far, so that it can waste no more than that.
+_ROUND_SHARE = 0.5
+# A part is given one node of the queue for this many of its budget.
+_BUDGET_FOR_EACH_NODE = 8
 # A part goes on into children whose bound is within this share of the gap; they start warm, so are cheap.
-_REACH = 0.05
+_PLUNGE_SHARE_OF_GAP = 0.05
+# A tree of about this many nodes, or this many for each leg, costs less than a stage of strengthening.
+_SHORT_SEARCH, _SHORT_SEARCH_FOR_EACH_LEG = 300, 2
+# The heuristics first run after this many nodes, in batches of this many perturbations.
+_NODES_BEFORE_HEURISTICS = 6000
+_PERTURBATIONS = 64
 
 
 class _Tree:
-    """One search tree, over the legs that were in play when it was planted."""
+    """One search tree, over the legs that were in play when it was started."""
 
     def __init__(self, search: Search, threads: ThreadPoolExecutor) -> None:
-        self._search, self._threads, self._local = search, threads, threading.local()
-        self._pool, self._solved, self._unresolved = Pool(len(search.state)), 0, math.inf
-        self._relaxed = search.worker.point.weights.copy()
-        self._pool.add(root_node(search.state, self._relaxed, search.plane, search.interval))
+        self._search = search
+        self._threads = threads
+        self._of_thread = threading.local()
+        self._solved = 0
+        self._unresolved = math.inf
+        self._root_weights = search.worker.point.weights.copy()
+        self._queue = NodeQueue(len(search.state))
+        self._queue.add(root_node(search.state, self._root_weights, search.plane, search.interval))
 
     @property
     def is_over(self) -> bool:
-        return self._search.is_over or self._pool.bound == math.inf
-
-    def _map(self, job: Callable[[Worker, _Item], _Result], items: Iterable[_Item]) -> list[_Result]:
-        def run(item: _Item) -> _Result:
-            if not hasattr(self._local, "worker"):
-                self._local.worker = self._search.new_worker()
-            self._local.worker.forget()
-            return job(self._local.worker, item)
-
-        return list(self._threads.map(run, items))
-
-    def _run_round(self, budget: int, is_dive: bool) -> None:
-        """Solve up to ``budget`` nodes in each part. A dive goes for portfolios rather than for the bound."""
-        search = self._search
-        taken, level = self._pool.take(_PARTS if is_dive else _PARTS * budget // 8)
-        level = math.inf if is_dive or level == math.inf else level + _REACH * (search.cutoff - level)
-        parts = min(_PARTS, len(taken.records))
-        stacks = [Nodes(taken.records[part::parts], taken.codes[part::parts]) for part in range(parts)]
-        given = (search.best, (search.margin, search.accuracy), (level, budget))
-        outcomes = self._map(lambda worker, stack: worker.explore(search.split, stack, *given), stacks)
-        for outcome in outcomes:
-            search.offer(outcome.found)
-            self._solved += outcome.solved
-            search.nodes += outcome.solved
-            self._unresolved = min(self._unresolved, outcome.unresolved)
-        self._pool.add(Nodes(*map(np.concatenate, zip(*(outcome.left for outcome in outcomes), strict=True))))
-        self._pool.prune(search.cutoff)
-        search.raise_bound(min(self._pool.bound, self._unresolved, search.cutoff))
-
-    def _shake(self) -> None:
-        """Look for better portfolios, for as long as that finds them."""
-        search, before, seed = self._search, math.inf, self._solved
-        while search.cutoff < before - search.margin and not search.is_over:
-            before, seeds, seed = search.cutoff, range(seed, seed + _SHAKES), seed + _SHAKES
-            for found in self._map(lambda worker, seed: shake(search, worker, self._relaxed, seed), seeds):
-                search.offer(found)
+        return self._search.is_over or self._queue.bound == math.inf
 
     def grow(self, nodes: float) -> None:
         """Search until about ``nodes`` are solved, with a look for better portfolios at each doubling."""
-        next_look = 20 * _SHORT_SEARCH
+        next_heuristics = _NODES_BEFORE_HEURISTICS
         while not self.is_over and self._solved < nodes:
-            is_look = self._solved >= next_look
-            if is_look:
-                self._shake()
-                next_look *= 2
-            budget = min(max(self._solved // (2 * _PARTS), _FEWEST_NODES_A_PART), _MOST_NODES_A_PART)
-            self._run_round(budget, is_look or self._solved < _SHORT_SEARCH or self._search.weights is None)
+            wants_portfolios = self._solved < _SHORT_SEARCH or self._search.weights is None
+            if self._solved >= next_heuristics:
+                self._run_heuristics()
+                next_heuristics *= 2
+                wants_portfolios = True
+            budget = int(_ROUND_SHARE * self._solved / _PARTS)
+            self._run_round(
+                min(max(budget, _FEWEST_NODES_A_PART), _MOST_NODES_A_PART), is_dive=wants_portfolios
+            )
+
+    def _run_round(self, budget: int, *, is_dive: bool) -> None:
+        """Solve up to ``budget`` nodes in each part. A dive goes for portfolios rather than for the bound."""
+        search = self._search
+        taken, highest = self._queue.take(_PARTS if is_dive else _PARTS * budget // _BUDGET_FOR_EACH_NODE)
+        defer_above = math.inf
+        if not is_dive and highest < math.inf:
+            defer_above = highest + _PLUNGE_SHARE_OF_GAP * (search.cutoff - highest)
+        settings = WalkSettings(search.margin, search.accuracy, defer_above, budget)
+        parts = min(_PARTS, len(taken.records))
+        stacks = [Nodes(taken.records[part::parts], taken.codes[part::parts]) for part in range(parts)]
+        self._collect(
+            self._map(lambda worker, stack: worker.walk(search.split, stack, search.best, settings), stacks)
+        )
+
+    def _collect(self, results: list[WalkResult]) -> None:
+        search = self._search
+        for result in results:
+            search.offer(result.best)
+            search.nodes += result.solved
+            self._solved += result.solved
+            self._unresolved = min(self._unresolved, result.unresolved)
+        records = np.concatenate([result.open_nodes.records for result in results])
+        codes = np.concatenate([result.open_nodes.codes for result in results])
+        self._queue.add(Nodes(records, codes))
+        self._queue.prune(search.cutoff)
+        search.raise_bound(min(self._queue.bound, self._unresolved, search.cutoff))
+
+    def _run_heuristics(self) -> None:
+        """Look for better portfolios, for as long as that finds them."""
+        search = self._search
+
+        def perturb(worker: Worker, seed: int) -> Candidate:
+            return perturb_and_improve(search, worker, self._root_weights, seed)
+
+        cutoff_before = math.inf
+        first_seed = self._solved
+        while search.cutoff < cutoff_before - search.margin and not search.is_over:
+            cutoff_before = search.cutoff
+            for candidate in self._map(perturb, range(first_seed, first_seed + _PERTURBATIONS)):
+                search.offer(candidate)
+            first_seed += _PERTURBATIONS
+
+    def _map(self, job: Callable[[Worker, _Item], _Result], items: Iterable[_Item]) -> list[_Result]:
+        """Do a job for each item, on the worker of whichever thread is free."""
+
+        def run(item: _Item) -> _Result:
+            if not hasattr(self._of_thread, "worker"):
+                self._of_thread.worker = self._search.new_worker()
+            self._of_thread.worker.forget()
+            return job(self._of_thread.worker, item)
+
+        return list(self._threads.map(run, items))
 
 
 def branch_and_bound(search: Search, threads: int) -> None:
     """Finish a presolved search.
 
-    Tuning costs more than an easy tree and far less than a hard one, so ever longer searches alternate with
-    stages of strengthening, for as long as those pay.
+    Strengthening costs more than an easy tree and far less than a hard one. So ever larger trees, each
+    started afresh, alternate with stages of strengthening for as long as those pay. The last tree runs to the
+    end.
     """
-    strengthener, nodes = Strengthener(search), max(_SHORT_SEARCH, 2 * len(search.state))
+    strengthener = Strengthener(search)
+    nodes = max(_SHORT_SEARCH, _SHORT_SEARCH_FOR_EACH_LEG * len(search.state))
     with ThreadPoolExecutor(threads) as executor:
         while not search.is_over:
             tree = _Tree(search, executor)

@@ -1,4 +1,4 @@
-"""The strong cuts that come from relaxations."""
+"""The strong cuts that come from relaxations, beside the paper's own."""
 
 import math
 from collections.abc import Iterator
@@ -6,12 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from drpo_zipline.arrays import Indices
-from drpo_zipline.solve.kernels.instance import FREE, IN, OUT, States
+from drpo_zipline.solve.kernels.instance import FREE, IN, OUT, Interval, States
+from drpo_zipline.solve.kernels.point import Point
+from drpo_zipline.solve.kernels.tolerances import WHOLLY_HELD, WHOLLY_HELD_PRIORITY
 from drpo_zipline.solve.oracles.interface import Cut
 from drpo_zipline.solve.state import Search
 
 
-def relaxation_cut(search: Search, state: States, interval: tuple[float, float]) -> tuple[Cut, float]:
+def relaxation_cut(search: Search, state: States, interval: Interval) -> tuple[Cut, float]:
     """The cut from one node's relaxation, which holds for all supports, and the node's bound."""
     point = search.worker.point
     point.state[:] = state
@@ -20,23 +22,33 @@ def relaxation_cut(search: Search, state: States, interval: tuple[float, float])
     return cut, relaxed.bound
 
 
-def cuts_towards(search: Search, support: Indices, interval: tuple[float, float]) -> Iterator[Cut]:
-    """Decide legs one at a time as ``support`` does, until a relaxation rules it out.
+def cuts_towards(search: Search, support: Indices, interval: Interval) -> Iterator[Cut]:
+    """Dive: decide legs one at a time as ``support`` does, until a relaxation rules it out.
 
     The fewer decisions that takes, the more supports the cut removes. The opposite of each decision is
     tried too, and gives a cut where it is ruled out at once.
     """
-    point, state, k = search.worker.point, search.state.copy(), search.instance.k
+    point = search.worker.point
+    state = search.state.copy()
     while not search.control.stopped:
         cut, bound = relaxation_cut(search, state, interval)
-        merit = np.where(state == FREE, point.weights * np.where(point.held < 0.999, 1.0, 1e-3), 0.0)
-        if bound >= search.cutoff or not merit.max() > 0 or np.count_nonzero(state == IN) >= k:
+        leg = _leg_to_decide(point, state)
+        if bound >= search.cutoff or leg is None or np.count_nonzero(state == IN) >= search.instance.k:
             if math.isfinite(cut.base):
                 yield cut
             return
-        leg, weights = int(merit.argmax()), point.weights.copy()
-        state[leg] = OUT if leg in support else IN
+        decision, opposite = (IN, OUT) if leg in support else (OUT, IN)
+        warm_start = point.weights.copy()
+        state[leg] = opposite
         cut, bound = relaxation_cut(search, state, interval)
         if bound >= search.cutoff and math.isfinite(cut.base):
             yield cut
-        state[leg], point.weights[:] = IN + OUT - state[leg], weights
+        state[leg] = decision
+        point.weights[:] = warm_start
+
+
+def _leg_to_decide(point: Point, state: States) -> int | None:
+    """The heaviest free leg, fractional ones first, as in the tree. None if no free leg has a weight."""
+    priority = point.weights * np.where(point.held < WHOLLY_HELD, 1.0, WHOLLY_HELD_PRIORITY)
+    priority[state != FREE] = 0.0
+    return int(priority.argmax()) if priority.max() > 0 else None

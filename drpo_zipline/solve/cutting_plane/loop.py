@@ -1,29 +1,23 @@
-"""The cutting-plane algorithm of Kobayashi, Takano and Nakata (2023), with stronger cuts added."""
+"""The cutting-plane method: Algorithm 1 of Kobayashi, Takano and Nakata (2023), with stronger cuts added."""
 
 import math
 from itertools import pairwise
 
 import numpy as np
 
-from drpo_zipline.arrays import Vector
+from drpo_zipline.arrays import Indices, Vector
 from drpo_zipline.solve.cutting_plane.cuts import cuts_towards, relaxation_cut
 from drpo_zipline.solve.cutting_plane.master import Master
-from drpo_zipline.solve.oracles.interface import Oracle
+from drpo_zipline.solve.kernels.instance import Interval
+from drpo_zipline.solve.oracles.interface import Answer, Oracle
 from drpo_zipline.solve.presolve.heuristics import improve
 from drpo_zipline.solve.presolve.stages import Strengthener
 from drpo_zipline.solve.state import Search
 
+# Over an interval of 3% a secant is within 0.011% of B sigma. Each interval costs the master a variable.
 _INTERVAL_WIDTH, _MOST_INTERVALS = 0.03, 16
-
-
-def _interval_edges(low: float, high: float) -> Vector:
-    """Divide sigma's range, since one secant over a wide range would make every cut weak."""
-    start = max(low, 1e-3 * high)
-    edges = np.geomspace(
-        start, high, 1 + min(1 + int(math.log(high / start) / _INTERVAL_WIDTH), _MOST_INTERVALS)
-    )
-    edges[0], edges[-1] = low, high
-    return edges
+# The intervals grow geometrically, so they cannot start from zero. The first takes in all below this share.
+_LOWEST_SHARE_OF_TOP = 1e-3
 
 
 def cutting_plane(search: Search, oracle: Oracle) -> None:
@@ -34,36 +28,62 @@ def cutting_plane(search: Search, oracle: Oracle) -> None:
         strengthener.run()
     if search.is_over:
         return
-    edges = _interval_edges(*search.interval)
-    master, unresolved, bounds = Master(search, edges), math.inf, []
-    for interval in pairwise(edges.tolist()):
-        cut, bound = relaxation_cut(search, search.state, interval)
-        master.add(cut)
-        bounds.append(bound)
-    search.raise_bound(float(np.min(bounds)))
-
-    while not search.is_over and (proposal := master.propose()) is not None:
+    master = _first_master(search)  # Step 0
+    # The least bound of any support that was tried. It is below the cutoff only after numerical trouble.
+    least_tried = math.inf
+    while not search.is_over and (proposal := master.propose()) is not None:  # Steps 1 and 3
         support, interval = proposal
-        answer = oracle(search, support)
-        if answer.candidate.value < search.cutoff:
-            search.offer(answer.candidate)
-            search.offer(improve(search, search.worker, support))
-        unresolved = min(unresolved, answer.bound if answer.bound > search.bound else search.bound)
-        master.exclude(support)
-        master.add(answer.cut)
-        for cut in cuts_towards(search, support, interval):
-            master.add(cut)
-    if not search.is_over:
-        search.raise_bound(min(search.cutoff, unresolved))
+        answer = _evaluate(search, oracle, support)  # Step 2
+        least_tried = min(least_tried, answer.bound if answer.bound > search.bound else search.bound)
+        _add_cuts(search, master, answer, support, interval)  # Step 4
+    if not search.is_over:  # No support that is left can beat the cutoff.
+        search.raise_bound(min(search.cutoff, least_tried))
 
 
 def _cut_at_incumbent(search: Search, oracle: Oracle) -> None:
     """The algorithm's first cut, at the first portfolio. It also has the oracle vouch for that portfolio."""
     support = np.flatnonzero(search.best.weights)
-    if (
-        search.weights is not None
-        and len(support) == np.count_nonzero(search.weights)
-        and not search.control.stopped
-    ):
-        search.take_cut(*oracle(search, support).cut[:2])
+    has_all_its_legs = search.weights is not None and len(support) == np.count_nonzero(search.weights)
+    if has_all_its_legs and not search.control.stopped:
+        cut = oracle(search, support).cut
+        search.take_cut(cut.base, cut.scores)
         search.cuts += 1
+
+
+def _first_master(search: Search) -> Master:
+    """The first feasible region, the paper's (13), with the root's cut for each interval of sigma."""
+    edges = _interval_edges(*search.interval)
+    master = Master(search, edges)
+    bounds = []
+    for interval in pairwise(edges.tolist()):
+        cut, bound = relaxation_cut(search, search.state, interval)
+        master.add(cut)
+        bounds.append(bound)
+    search.raise_bound(float(np.min(bounds)))
+    return master
+
+
+def _interval_edges(low: float, high: float) -> Vector:
+    """Divide sigma's range, since one secant over a wide range would make every cut weak."""
+    start = max(low, _LOWEST_SHARE_OF_TOP * high)
+    intervals = min(1 + int(math.log(high / start) / _INTERVAL_WIDTH), _MOST_INTERVALS)
+    edges = np.geomspace(start, high, intervals + 1)
+    edges[0], edges[-1] = low, high
+    return edges
+
+
+def _evaluate(search: Search, oracle: Oracle, support: Indices) -> Answer:
+    """Find f(z) and its cut. A new incumbent is worth a local search as well."""
+    answer = oracle(search, support)
+    if answer.candidate.value < search.cutoff:
+        search.offer(answer.candidate)
+        search.offer(improve(search, search.worker, support))
+    return answer
+
+
+def _add_cuts(search: Search, master: Master, answer: Answer, support: Indices, interval: Interval) -> None:
+    """The paper's update (15), and the cuts of a dive towards the same support."""
+    master.exclude(support)
+    master.add(answer.cut)
+    for cut in cuts_towards(search, support, interval):
+        master.add(cut)

@@ -6,7 +6,7 @@ from ortools.sat.python import cp_model
 from drpo_zipline.arrays import Indices, Vector
 from drpo_zipline.errors import SolverError
 from drpo_zipline.solve.cutting_plane.integer_cuts import integer_cut
-from drpo_zipline.solve.kernels.instance import FREE, IN, OUT
+from drpo_zipline.solve.kernels.instance import FREE, IN, OUT, Interval
 from drpo_zipline.solve.oracles.interface import Cut
 from drpo_zipline.solve.state import Search
 
@@ -14,38 +14,53 @@ from drpo_zipline.solve.state import Search
 class Master:
     """Chooses legs, and which of the intervals between ``edges`` holds sigma.
 
-    It asks only for a support that could beat the incumbent. So when it is infeasible, the cutoff is a
-    proven lower bound. CP-SAT has no lazy constraints, so it is solved again after each round of cuts.
+    This is the paper's surrogate upper-level problem (14), with theta fixed at the cutoff: it asks only for
+    a support that could beat the incumbent. So when it is infeasible, the cutoff is a proven lower bound.
+    CP-SAT has no lazy constraints, so it is solved again after each round of cuts.
     """
 
     def __init__(self, search: Search, edges: Vector) -> None:
-        self._search, self._edges = search, edges
+        self._search = search
+        self._edges = edges
         self._cuts: list[Cut] = []
         self._tried: list[Indices] = []
         self._build()
 
     def _build(self) -> None:
-        search, self._cutoff = self._search, self._search.cutoff
+        """Write the model afresh. Cuts are rounded against the cutoff, so a new cutoff needs a new model."""
+        self._cutoff = self._search.cutoff
         model = self._model = cp_model.CpModel()
-        self._held = [model.new_int_var(int(state == IN), int(state != OUT), "") for state in search.state]
+        self._held = [
+            model.new_int_var(int(state == IN), int(state != OUT), "") for state in self._search.state
+        ]
         self._intervals = [model.new_bool_var("") for _ in self._edges[1:]]
         model.add_exactly_one(self._intervals)
-        k, limits = search.instance.k, search.problem.limits
-        # Where a held leg may weigh nothing, more legs never hurt, so only the largest supports matter.
-        fills_up = not limits.count_rows and not limits.floor[search.legs.asset[search.state == FREE]].any()
-        least_unused = max(k - len(set(search.legs.asset[search.state != OUT])), 0)
-        self._unused = model.new_int_var(least_unused, least_unused if fills_up else k, "")
-        model.add(sum(self._held) + self._unused == k)
-        for row in limits.count_rows:
-            counts = row.coefficients[search.legs.asset].astype(int).tolist()
-            model.add(cp_model.LinearExpr.weighted_sum(self._held, counts) <= int(row.limit))
-        for leg, twin in enumerate([] if search.mandate is None else search.mandate.twin):
-            if leg < twin:
-                model.add_at_most_one(self._held[leg], self._held[twin])
+        self._post_cardinality()
+        self._post_mandate()
         for cut in self._cuts:
             self._post_cut(cut)
         for support in self._tried:
             self._post_exclusion(support)
+
+    def _post_cardinality(self) -> None:
+        """The paper's constraint (1), with a variable for the slots that stay unused."""
+        search, limits = self._search, self._search.problem.limits
+        k = search.instance.k
+        # Where a held leg may weigh nothing, more legs never hurt, so only the largest supports matter.
+        fills_up = not limits.count_rows and not limits.floor[search.legs.asset[search.state == FREE]].any()
+        least_unused = max(k - len(set(search.legs.asset[search.state != OUT])), 0)
+        self._unused = self._model.new_int_var(least_unused, least_unused if fills_up else k, "")
+        self._model.add(sum(self._held) + self._unused == k)
+
+    def _post_mandate(self) -> None:
+        """The limits that concern only which legs are held. The cuts carry all the others."""
+        search = self._search
+        for row in search.problem.limits.count_rows:
+            counts = row.coefficients[search.legs.asset].astype(int).tolist()
+            self._model.add(cp_model.LinearExpr.weighted_sum(self._held, counts) <= int(row.limit))
+        for leg, twin in enumerate([] if search.mandate is None else search.mandate.twin):
+            if leg < twin:
+                self._model.add_at_most_one(self._held[leg], self._held[twin])
 
     def _post_cut(self, cut: Cut) -> None:
         search = self._search
@@ -72,7 +87,7 @@ class Master:
         self._tried.append(support)
         self._post_exclusion(support)
 
-    def propose(self) -> tuple[Indices, tuple[float, float]] | None:
+    def propose(self) -> tuple[Indices, Interval] | None:
         """A support and an interval of sigma; None if there is none, or if the search was stopped."""
         control = self._search.control
         if self._search.cutoff < self._cutoff:

@@ -1,8 +1,19 @@
 """The best portfolio on a given support, and the paper's cut from it, without a semidefinite program.
 
-Fix a plane, and replace ``B sigma`` by the parabola that touches it at a trial sigma: that is a small
-quadratic program. A secant search makes the trial sigma agree with the answer's, and a game between the
-answers and planes seen so far picks the next plane.
+This is the paper's lower-level problem (9). Its value f(z) is the least of ``h(m, sigma) + ridge + cost``
+over the portfolios of the support, where h is the highest of the planes ``-A m + B sigma - C``. Two nested
+searches find it.
+
+*Inner search: the best portfolio against one plane.* Since ``B sigma`` is the least over t > 0 of the
+parabola ``B (sigma^2 + t^2) / (2 t)``, fixing a trial t leaves a small quadratic program. Its solution is the
+best against the plane once its own sigma equals t, so a secant search looks for that fixed point.
+
+*Outer search: the worst plane.* The planes tried so far and the best portfolios against them play a `game`.
+The adversary's mix is the next plane, and the investor's mix is a portfolio that can beat all of its parts.
+This is Kelley's cutting-plane method, and it converges also where h has a kink.
+
+Every portfolio met gives an upper bound on f(z), and every quadratic program a cut whose value at z is a
+lower bound. The solve ends when the two meet. The cut is then the paper's (12).
 """
 
 import math
@@ -10,186 +21,261 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drpo_zipline.arrays import Vector
+from drpo_zipline.arrays import Matrix, Vector
 from drpo_zipline.compiling import ZERO, kernel, step
 from drpo_zipline.model.worst_case import Plane, height, worst_mix
-from drpo_zipline.solve.kernels.game import MAX_ROUNDS, Game, new_game, play
-from drpo_zipline.solve.kernels.instance import Instance, Split
+from drpo_zipline.solve.kernels.game import (
+    MAX_ROUNDS,
+    Game,
+    Outcome,
+    mixed_plane,
+    new_game,
+    play,
+    record_outcome,
+    record_plane,
+)
+from drpo_zipline.solve.kernels.instance import Instance, Interval, Split
 from drpo_zipline.solve.kernels.interior_point import certify_mandate
 from drpo_zipline.solve.kernels.mandate import BUDGET, COST, Mandate, row_excess
-from drpo_zipline.solve.kernels.perspective_bound import (
-    Certificate,
-    Surrogate,
-    best_total,
-    certify_plain,
-    secant,
-)
-from drpo_zipline.solve.kernels.relaxation import Minimiser, Scratch
-from drpo_zipline.solve.kernels.workspace import Flag, Point, new_point
+from drpo_zipline.solve.kernels.perspective_bound import StoppingRule, best_total, certify_plain, secant
+from drpo_zipline.solve.kernels.point import Point, StopFlag, new_point
+from drpo_zipline.solve.kernels.relaxation import MethodMemory, Minimiser
 
+# A fifth of `limits.FEASIBILITY_TOLERANCE`, which leaves the rest for polishing the weights.
 _ROW_TOLERANCE = 2e-8
+# Times the objective's scale, this is added to sigma: a perfect hedge has none, and the parabola divides by
+# it.
 _TINY_DEVIATION = 1e-9
-_TRIES_FOR_EACH_PLANE = 16
+# Each quadratic program may use up this share of the accuracy; the two searches need the rest.
+_PROGRAM_SHARE_OF_ACCURACY = 0.25
+# The secant search converges in a handful of trials, unless rounding stops it.
+_TRIALS_FOR_EACH_PLANE = 16
+# A plane is solved well enough once its own gap is less than this share of the support's.
+_PLANE_SHARE_OF_GAP = 0.2
+# Limits on a secant step: a slope of 1 would make it infinite, and it changes t by e^1.5 = 4.5 times at most.
+_STEEPEST_SLOPE = 0.999
+_LONGEST_LOG_STEP = 1.5
 
 
-class Bench(NamedTuple):
-    """Where a support, the legs that are in at ``point.state``, is solved. The answer lands in ``best``."""
+class Support(NamedTuple):
+    """One thread's memory for solving a support: the legs that are IN at ``point.state``, all others OUT."""
 
-    covariance: Split
+    covariance: Split  # not split at all: the remainder is the covariance
     point: Point
     game: Game
-    answers: Vector
-    best: Vector
+    portfolios: Matrix  # the weights behind each of the game's outcomes
+    best: Vector  # the weights of the best portfolio so far
 
 
-class Settled(NamedTuple):
-    """A support's objective (infinite if it has no portfolio), and its cut's base, value there, and plane."""
+class SupportSolution(NamedTuple):
+    """What is known of a support. The scores of its latest cut are in ``support.point``."""
 
-    value: float
-    base: float
-    bound: float
-    plane: Plane
+    value: float  # the best portfolio's objective, or infinity if none has been found
+    base: float  # of the latest cut
+    bound: float  # the highest value of any cut at this support
+    plane: Plane  # on which the latest cut rests
+    deviation: float  # the sigma at which it was taken
+
+
+class _Trial(NamedTuple):
+    """A trial t, and the sigma of the quadratic program's solution for it."""
+
+    touch: float
     deviation: float
 
 
-def new_bench(covariance: Split, stop: Flag) -> Bench:
+def new_support(covariance: Matrix, stop: StopFlag) -> Support:
     """Scratch memory for one thread."""
-    legs = len(covariance.diagonal)
-    return Bench(covariance, new_point(legs, stop), new_game(), np.zeros((MAX_ROUNDS, legs)), np.zeros(legs))
+    legs = len(covariance)
+    whole = Split(covariance, np.zeros(legs), 0.0)
+    return Support(whole, new_point(legs, stop), new_game(), np.zeros((MAX_ROUNDS, legs)), np.zeros(legs))
 
 
 @step
-def _certify(
-    instance: Instance, bench: Bench, surrogate: Surrogate, scratch: Scratch, mandate: Mandate | None
-) -> Certificate:
-    if mandate is None:
-        return certify_plain(instance, bench.covariance, surrogate, bench.point)
-    return certify_mandate(instance, bench.covariance, surrogate, bench.point, scratch)
-
-
-@step
-def _outcome(instance: Instance, bench: Bench, mandate: Mandate | None) -> tuple[float, float, float]:
-    """The point's m, sigma and ridge term + cost. The last is infinite if the point breaks a row."""
-    weights, mean, variance, rest = bench.point.weights, 0.0, 0.0, 0.0
+def _outcome(instance: Instance, support: Support, mandate: Mandate | None) -> Outcome:
+    """Measure the point's portfolio. One that breaks a row gets an infinite cost."""
+    weights = support.point.weights
+    mean = variance = ridge_and_cost = 0.0
     for leg in range(len(weights)):
         if weights[leg] != 0:
             mean += instance.mean[leg] * weights[leg]
-            rest += instance.ridge * weights[leg] ** 2
+            ridge_and_cost += instance.ridge * weights[leg] ** 2
             for other in range(len(weights)):
-                variance += weights[leg] * bench.covariance.remainder[leg, other] * weights[other]
+                variance += weights[leg] * support.covariance.remainder[leg, other] * weights[other]
     if mandate is not None:
         for row in range(len(mandate.limits)):
-            excess = row_excess(mandate, row, weights, bench.point.held)
+            excess = row_excess(mandate, row, weights, support.point.held)
             if row == COST:
-                rest += excess
+                ridge_and_cost += excess
             elif not (abs(excess) if row == BUDGET else excess) <= _ROW_TOLERANCE:
-                rest = math.inf
-    return mean, math.sqrt(max(variance, 0.0)) + _TINY_DEVIATION * instance.scale, rest
+                ridge_and_cost = math.inf
+    return Outcome(mean, math.sqrt(max(variance, 0.0)) + _TINY_DEVIATION * instance.scale, ridge_and_cost)
 
 
 @step
-def _keep_if_better(bench: Bench, value: float, best_value: float) -> float:
+def _keep_if_better(support: Support, value: float, best_value: float) -> float:
+    """Copy the point's portfolio if its ``value`` is the best so far. Returns the best value."""
     if not value < best_value:
         return best_value
-    for leg in range(len(bench.best)):
-        bench.best[leg] = bench.point.weights[leg]
+    for leg in range(len(support.best)):
+        support.best[leg] = support.point.weights[leg]
     return value
 
 
 @step
-def _record(table: Vector, row: int, values: tuple[float, float, float]) -> None:
-    table[row, 0], table[row, 1], table[row, 2] = values
-
-
-@step
-def _mix_answers(bench: Bench, count: int) -> None:
-    """Record the point as the newest answer, and move it to the game's mix of all answers."""
-    weights = bench.point.weights
-    play(bench.game, count, count)
-    for leg in range(len(weights)):
-        bench.answers[count - 1, leg], weights[leg] = weights[leg], 0.0
-    for answer in range(count):
-        for leg in range(len(weights)):
-            weights[leg] += bench.game.outcome_shares[answer] * bench.answers[answer, leg]
-
-
-@step
-def _mix_planes(game: Game, count: int, newest: Plane) -> Plane:
-    _record(game.planes, count, (newest.reward, newest.risk, newest.offset))
-    play(game, count + 1, count)
-    reward, risk, offset = 0.0, 0.0, 0.0
-    for row in range(count + 1):
-        reward += game.plane_shares[row] * game.planes[row, 0]
-        risk += game.plane_shares[row] * game.planes[row, 1]
-        offset += game.plane_shares[row] * game.planes[row, 2]
-    return Plane(reward, risk, offset)
-
-
-@step
-def _next_trial(
-    trial: float, deviation: float, last: tuple[float, float], bracket: tuple[float, float]
+def _cut_base(
+    instance: Instance,
+    support: Support,
+    memory: MethodMemory,
+    mandate: Mandate | None,
+    plane: Plane,
+    deviation: float,
 ) -> float:
-    """A secant step, in logarithms, towards the trial sigma that the answer's sigma equals."""
-    slope = math.log(deviation / last[1]) / math.log(trial / last[0])
-    if not slope > 0 or bracket[0] > bracket[1]:
-        return deviation
-    jump = math.log(deviation / trial) * min(slope, 0.999) / (1 - min(slope, 0.999))
-    guess = deviation * math.exp(min(max(jump, -1.5), 1.5))
-    return guess if bracket[0] <= guess <= bracket[1] else math.sqrt(bracket[0] * bracket[1])
+    """Make the cut at the point, whose sigma is ``deviation``. Returns its base, and leaves its scores.
+
+    The parabola that touches at the point's own sigma has the same tangent there as ``B sigma``, which is
+    convex in the weights. So although the parabola lies above the plane, this cut holds for every sigma.
+    """
+    parabola = secant(plane, deviation, deviation)
+    if mandate is None:
+        return certify_plain(instance, support.covariance, parabola, support.point).base
+    return certify_mandate(instance, support.covariance, parabola, support.point, memory).base  # type: ignore[arg-type]
+
+
+@step
+def _infeasible_level(instance: Instance, plane: Plane, touch: float) -> float:
+    """A value that the quadratic program exceeds only if the support has no portfolio, so that it can stop.
+
+    The parabola is ``B t / 2 + (B sigma)^2 / (2 B t)``. At a portfolio, ``B sigma`` is below the ceiling, and
+    so is the rest of the objective. Two more ceilings allow for ``B t / 2`` after a long secant step.
+    """
+    return 3 * instance.ceiling + instance.ceiling**2 / (plane.risk * touch)
+
+
+@step
+def _next_touch(latest: _Trial, previous: _Trial, bracket: Interval) -> float:
+    """A secant step, in logarithms, towards the t at which the solution's sigma is t.
+
+    That sigma grows with t, but more slowly. So taking it as the next t is always a step in the right
+    direction, and the secant lengthens that step by the sum of the geometric series slope + slope^2 + ...
+    """
+    low, high = bracket
+    slope = np.log(latest.deviation / previous.deviation) / np.log(latest.touch / previous.touch)
+    if not slope > 0 or low > high:  # There is no earlier trial, or rounding has spoilt the two.
+        return latest.deviation
+    slope = min(slope, _STEEPEST_SLOPE)
+    further = math.log(latest.deviation / latest.touch) * slope / (1 - slope)
+    guess = latest.deviation * math.exp(min(max(further, -_LONGEST_LOG_STEP), _LONGEST_LOG_STEP))
+    return guess if low <= guess <= high else math.sqrt(low * high)
+
+
+@step
+def _minimise_against_plane(
+    instance: Instance,
+    support: Support,
+    minimise: Minimiser,
+    memory: MethodMemory,
+    mandate: Mandate | None,
+    known: SupportSolution,
+    rule: StoppingRule,
+) -> tuple[SupportSolution, bool]:
+    """The inner search, against ``known.plane`` and from t = ``known.deviation``.
+
+    Returns all that is known afterwards, and whether the support's solve is over.
+    """
+    point, plane = support.point, known.plane
+    touch = known.deviation
+    previous = _Trial(math.nan, math.nan)
+    bracket = (0.0, math.inf)  # The fixed point lies in here.
+    trials = 0
+    while True:
+        accuracy = _PROGRAM_SHARE_OF_ACCURACY * rule.accuracy
+        program_rule = StoppingRule(_infeasible_level(instance, plane, touch), accuracy, 0.0)
+        parabola = secant(plane, touch, touch)
+        if minimise(instance, support.covariance, parabola, point, memory, program_rule)[0] == math.inf:
+            return SupportSolution(math.inf, math.inf, math.inf, plane, touch), True
+        trials += 1
+
+        mean, deviation, ridge_and_cost = _outcome(instance, support, mandate)
+        value = worst_mix(instance.ambiguity, mean, deviation).value + ridge_and_cost
+        best_value = _keep_if_better(support, value, known.value)
+        base = _cut_base(instance, support, memory, mandate, plane, deviation)
+        bound = base - best_total(instance.k, point.state, point.score, point.top_scores)
+        known = SupportSolution(
+            best_value, base, bound if bound > known.bound else known.bound, plane, deviation
+        )
+        if best_value - bound <= rule.accuracy or bound >= rule.cutoff or point.stop[0]:
+            return known, True
+
+        # The gap has two parts: from the bound up to the plane, which more trials close, and from the plane
+        # up to h, which only another plane can.
+        on_plane = height(plane, mean, deviation) + ridge_and_cost
+        if trials > _TRIALS_FOR_EACH_PLANE:
+            another_plane_helps = value - on_plane > rule.accuracy
+            return known, not another_plane_helps
+        if on_plane - bound < _PLANE_SHARE_OF_GAP * (best_value - bound):
+            return known, False
+
+        latest = _Trial(touch, deviation)
+        bracket = (deviation, bracket[1]) if deviation > touch else (bracket[0], deviation)
+        touch = _next_touch(latest, previous, bracket)
+        previous = latest
+
+
+@step
+def _move_to_investors_mix(support: Support, outcome: Outcome, count: int) -> None:
+    """Enter the point as the game's portfolio number ``count``, and move it to the best mix of them all."""
+    weights = support.point.weights
+    record_outcome(support.game, count - 1, outcome)
+    play(support.game, count, count)
+    for leg in range(len(weights)):
+        support.portfolios[count - 1, leg] = weights[leg]
+        weights[leg] = 0.0
+    for portfolio in range(count):
+        for leg in range(len(weights)):
+            weights[leg] += support.game.outcome_shares[portfolio] * support.portfolios[portfolio, leg]
+
+
+@step
+def _play_round(
+    instance: Instance, support: Support, mandate: Mandate | None, known: SupportSolution, count: int
+) -> SupportSolution:
+    """A step of the outer search, after ``count`` inner ones. The result has the next plane and first t.
+
+    The plane that touches h at the investor's mix joins the game, and the adversary's mix is then the next.
+    """
+    _move_to_investors_mix(support, _outcome(instance, support, mandate), count)
+    mix = _outcome(instance, support, mandate)
+    worst = worst_mix(instance.ambiguity, mix.mean, mix.deviation)
+    best_value = _keep_if_better(support, worst.value + mix.ridge_and_cost, known.value)
+    record_plane(support.game, count, worst.plane)
+    play(support.game, count + 1, count)
+    return SupportSolution(
+        best_value, known.base, known.bound, mixed_plane(support.game, count + 1), mix.deviation
+    )
 
 
 @kernel
-def settle(
+def solve_support(
     instance: Instance,
-    bench: Bench,
+    support: Support,
     minimise: Minimiser,
-    scratch: Scratch,
+    memory: MethodMemory,
     mandate: Mandate | None,
-    start: tuple[Plane, float],
-    goal: tuple[float, float],
-) -> Settled:
-    """Solve the support from a first (plane, sigma), to (cutoff, accuracy). Leaves the cut's scores."""
-    (plane, trial), (cutoff, accuracy), point = start, goal, bench.point
-    _record(bench.game.planes, ZERO, (plane.reward, plane.risk, plane.offset))
-    best_value, best_bound, rounds, tries = math.inf, -math.inf, ZERO, 0
-    bracket, last = (0.0, math.inf), (math.nan, math.nan)
-    while True:
-        # Only an infeasible support can lift the parabola's bound this high.
-        inner_goal = (instance.ceiling * (3 + instance.ceiling / (plane.risk * trial)), accuracy / 4, 0.0)
-        if (
-            minimise(instance, bench.covariance, secant(plane, trial, trial), point, scratch, inner_goal)[0]
-            == math.inf
-        ):
-            return Settled(math.inf, math.inf, math.inf, plane, trial)
-        mean, deviation, rest = _outcome(instance, bench, mandate)
-        # The parabola that touches at the point's own sigma gives a cut that holds for every sigma.
-        base = _certify(instance, bench, secant(plane, deviation, deviation), scratch, mandate).base
-        bound = base - best_total(instance.k, point.state, point.score, point.leaders)
-        best_bound, tries = bound if bound > best_bound else best_bound, tries + 1
-        value = worst_mix(instance.ambiguity, mean, deviation).value + rest
-        best_value, on_plane = (
-            _keep_if_better(bench, value, best_value),
-            height(plane, mean, deviation) + rest,
-        )
-        is_stuck = tries > _TRIES_FOR_EACH_PLANE and not value - on_plane > accuracy
-        if (
-            best_value - bound <= accuracy
-            or bound >= cutoff
-            or is_stuck
-            or rounds == MAX_ROUNDS
-            or point.stop[0]
-        ):
-            return Settled(best_value, base, best_bound, plane, deviation)
+    first_plane: Plane,
+    first_deviation: float,
+    rule: StoppingRule,
+) -> SupportSolution:
+    """Find f(z) to ``rule.accuracy``, or show that it is at least ``rule.cutoff``.
 
-        if tries <= _TRIES_FOR_EACH_PLANE and not on_plane - bound < 0.2 * (best_value - bound):
-            bracket = (deviation, bracket[1]) if deviation > trial else (bracket[0], deviation)
-            trial, last = _next_trial(trial, deviation, last, bracket), (trial, deviation)
-        else:
-            _record(bench.game.outcomes, rounds, (mean, deviation, rest))
-            rounds += 1
-            _mix_answers(bench, rounds)
-            mean, trial, rest = _outcome(instance, bench, mandate)
-            worst = worst_mix(instance.ambiguity, mean, trial)
-            best_value = _keep_if_better(bench, worst.value + rest, best_value)
-            plane = _mix_planes(bench.game, rounds, worst.plane)
-            bracket, last, tries = (0.0, math.inf), (math.nan, math.nan), 0
+    Any plane and positive sigma will do as a start; those of a similar portfolio save work.
+    """
+    record_plane(support.game, ZERO, first_plane)
+    known = SupportSolution(math.inf, -math.inf, -math.inf, first_plane, first_deviation)
+    rounds = ZERO
+    while True:
+        known, is_over = _minimise_against_plane(instance, support, minimise, memory, mandate, known, rule)
+        if is_over or rounds == MAX_ROUNDS:
+            return known
+        rounds += 1
+        known = _play_round(instance, support, mandate, known, rounds)

@@ -1,82 +1,150 @@
-"""The small zero-sum game between portfolios and planes, which finds the worst case even at a kink of h."""
+"""The small zero-sum game between portfolios and planes, which finds the worst case even at a kink of h.
+
+The adversary picks a plane and the investor picks a portfolio. The investor pays the plane's height at the
+portfolio's (m, sigma), plus the portfolio's ridge term and trading cost. Both may mix: a mix of planes below
+h is a plane below h, and by convexity a mix of portfolios pays no more than the same mix of their payoffs.
+
+With the payoffs P moved into [1, 2], which changes no equilibrium, the game is the linear program
+
+    maximise  sum(x)   subject to  P x <= 1,  x >= 0.
+
+Scaled to sum to 1, x is the investor's mix and the program's multipliers are the adversary's. It is solved by
+the simplex method on a condensed tableau, which has a column only for each variable outside the basis.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from drpo_zipline.arrays import Indices, Vector
+from drpo_zipline.arrays import Indices, Matrix, Vector
 from drpo_zipline.compiling import step
+from drpo_zipline.model.worst_case import Plane, height
+from drpo_zipline.solve.kernels.tolerances import TINY
 
+# The most portfolios in a game. A smooth worst case needs two or three, and a kink about ten.
 MAX_ROUNDS = 40
+# Entries start between 1 and 2. Dividing by a smaller pivot would leave four digits at most.
+_LEAST_PIVOT = 1e-12
+# A reduced cost this close to zero is rounding error.
+_OPTIMALITY_TOLERANCE = 1e-14
+# The simplex method usually needs fewer pivots than there are rows. The limit only ends cycling.
+_MOST_PIVOTS = 4 * MAX_ROUNDS
+
+
+class Outcome(NamedTuple):
+    """All that the objective needs to know of a portfolio."""
+
+    mean: float
+    deviation: float
+    ridge_and_cost: float
 
 
 class Game(NamedTuple):
-    """The strategies met so far, and the best mix of each side's.
+    """The strategies met so far, and the best mix of each side's."""
 
-    A plane is (A, B, C). An outcome is a portfolio's (m, sigma, ridge term + cost).
-    """
-
-    planes: Vector
-    outcomes: Vector
+    planes: Matrix  # a `Plane` in each row
+    outcomes: Matrix  # an `Outcome` in each row
     plane_shares: Vector
     outcome_shares: Vector
-    tableau: Vector
-    labels: Indices
+    tableau: Matrix  # the right side is its last column, and the reduced costs its last row
+    # The variable in each row and column of the tableau: j for x[j], and -1 - i for the slack of plane i.
+    basic: Indices
+    nonbasic: Indices
 
 
 def new_game() -> Game:
     """Scratch memory for one thread."""
-    size = MAX_ROUNDS + 2
-    planes, outcomes = np.zeros((2, size, 3))
-    labels = np.zeros((2, size), dtype=np.int64)
-    return Game(planes, outcomes, np.zeros(size), np.zeros(size), np.zeros((size, size)), labels)
+    size = MAX_ROUNDS + 2  # There is one plane more than portfolios, and the tableau has one further row.
+    return Game(
+        planes=np.zeros((size, len(Plane._fields))),
+        outcomes=np.zeros((size, len(Outcome._fields))),
+        plane_shares=np.zeros(size),
+        outcome_shares=np.zeros(size),
+        tableau=np.zeros((size, size)),
+        basic=np.zeros(size, dtype=np.int64),
+        nonbasic=np.zeros(size, dtype=np.int64),
+    )
+
+
+@step
+def record_plane(game: Game, row: int, plane: Plane) -> None:
+    """Make ``plane`` the adversary's strategy number ``row``."""
+    for field in range(len(plane)):
+        game.planes[row, field] = plane[field]
+
+
+@step
+def record_outcome(game: Game, column: int, outcome: Outcome) -> None:
+    """Make ``outcome`` the investor's strategy number ``column``."""
+    for field in range(len(outcome)):
+        game.outcomes[column, field] = outcome[field]
+
+
+@step
+def _plane(game: Game, row: int) -> Plane:
+    return Plane(game.planes[row, 0], game.planes[row, 1], game.planes[row, 2])
 
 
 @step
 def _set_up(game: Game, rows: int, columns: int) -> None:
-    """Maximise sum(x) with payoff @ x <= 1, for payoffs moved into [1, 2]."""
-    tableau, least, most = game.tableau, np.inf, -np.inf
-    for row in range(rows):
-        plane = game.planes[row]
-        for column in range(columns):
-            outcome = game.outcomes[column]
-            payoff = plane[1] * outcome[1] - plane[0] * outcome[0] - plane[2] + outcome[2]
-            tableau[row, column], least, most = payoff, min(least, payoff), max(most, payoff)
+    """Write the tableau for x = 0, where the slacks are the basis."""
+    tableau = game.tableau
+    least, most = np.inf, -np.inf
     for row in range(rows):
         for column in range(columns):
-            tableau[row, column] = 1 + (tableau[row, column] - least) / (most - least + 1e-300)
-        tableau[row, columns], game.labels[0, row] = 1.0, -1 - row
+            outcome = Outcome(game.outcomes[column, 0], game.outcomes[column, 1], game.outcomes[column, 2])
+            payoff = height(_plane(game, row), outcome.mean, outcome.deviation) + outcome.ridge_and_cost
+            tableau[row, column] = payoff
+            least = min(least, payoff)
+            most = max(most, payoff)
+    for row in range(rows):
+        for column in range(columns):
+            tableau[row, column] = 1 + (tableau[row, column] - least) / (most - least + TINY)
+        tableau[row, columns] = 1.0
+        game.basic[row] = -1 - row
     for column in range(columns):
-        tableau[rows, column], game.labels[1, column] = -1.0, column
+        tableau[rows, column] = -1.0
+        game.nonbasic[column] = column
 
 
 @step
-def _pivot(game: Game, rows: int, columns: int) -> bool:
-    """One step of the simplex method. False at the optimum."""
-    tableau, entering, leaving, ratio = game.tableau, 0, -1, np.inf
+def _choose_pivot(tableau: Matrix, rows: int, columns: int) -> tuple[int, int]:
+    """The leaving row, by the ratio test, or -1 at the optimum; and the entering column, the steepest."""
+    entering = 0
     for column in range(columns):
         if tableau[rows, column] < tableau[rows, entering]:
             entering = column
-    for row in range(rows):
-        if tableau[row, entering] > 1e-12 and tableau[row, columns] < ratio * tableau[row, entering]:
-            leaving, ratio = row, tableau[row, columns] / tableau[row, entering]
-    if tableau[rows, entering] > -1e-14 or leaving < 0:
-        return False
-    pivot, tableau[leaving, entering] = tableau[leaving, entering], 1.0
+    leaving = -1
+    if tableau[rows, entering] <= -_OPTIMALITY_TOLERANCE:
+        least_ratio = np.inf
+        for row in range(rows):
+            entry = tableau[row, entering]
+            if entry > _LEAST_PIVOT and tableau[row, columns] < least_ratio * entry:
+                leaving = row
+                least_ratio = tableau[row, columns] / entry
+    return leaving, entering
+
+
+@step
+def _pivot(game: Game, rows: int, columns: int, leaving: int, entering: int) -> None:
+    """Exchange two variables. The leaving one, whose column was a unit vector, takes the entering one's."""
+    tableau = game.tableau
+    pivot = tableau[leaving, entering]
+    tableau[leaving, entering] = 1.0
     for column in range(columns + 1):
         tableau[leaving, column] /= pivot
     for row in range(rows + 1):
         if row != leaving:
-            factor, tableau[row, entering] = tableau[row, entering], 0.0
+            factor = tableau[row, entering]
+            tableau[row, entering] = 0.0
             for column in range(columns + 1):
                 tableau[row, column] -= factor * tableau[leaving, column]
-    game.labels[0, leaving], game.labels[1, entering] = game.labels[1, entering], game.labels[0, leaving]
-    return True
+    game.basic[leaving], game.nonbasic[entering] = game.nonbasic[entering], game.basic[leaving]
 
 
 @step
 def _normalise(shares: Vector, count: int) -> None:
-    shares[count - 1] += 1e-300  # Whatever rounding did, the result is a distribution.
+    shares[count - 1] += TINY  # Whatever rounding did, the result is a distribution.
     total = 0.0
     for place in range(count):
         total += shares[place]
@@ -85,19 +153,39 @@ def _normalise(shares: Vector, count: int) -> None:
 
 
 @step
-def play(game: Game, rows: int, columns: int) -> None:
-    """Find the equilibrium between the first ``rows`` planes and the first ``columns`` outcomes."""
-    _set_up(game, rows, columns)
-    for _ in range(4 * MAX_ROUNDS):
-        if not _pivot(game, rows, columns):
-            break
+def _read_mixes(game: Game, rows: int, columns: int) -> None:
+    """x is the right side of its row, and a plane's multiplier is the reduced cost of its slack."""
     for place in range(len(game.plane_shares)):
         game.plane_shares[place] = game.outcome_shares[place] = 0.0
     for row in range(rows):
-        if game.labels[0, row] >= 0 and game.tableau[row, columns] > 0:
-            game.outcome_shares[game.labels[0, row]] = game.tableau[row, columns]
+        if game.basic[row] >= 0 and game.tableau[row, columns] > 0:
+            game.outcome_shares[game.basic[row]] = game.tableau[row, columns]
     for column in range(columns):
-        if game.labels[1, column] < 0 and game.tableau[rows, column] > 0:
-            game.plane_shares[-1 - game.labels[1, column]] = game.tableau[rows, column]
+        if game.nonbasic[column] < 0 and game.tableau[rows, column] > 0:
+            game.plane_shares[-1 - game.nonbasic[column]] = game.tableau[rows, column]
     _normalise(game.plane_shares, rows)
     _normalise(game.outcome_shares, columns)
+
+
+@step
+def play(game: Game, rows: int, columns: int) -> None:
+    """Find the equilibrium between the first ``rows`` planes and the first ``columns`` outcomes."""
+    _set_up(game, rows, columns)
+    for _ in range(_MOST_PIVOTS):
+        leaving, entering = _choose_pivot(game.tableau, rows, columns)
+        if leaving < 0:
+            break
+        _pivot(game, rows, columns, leaving, entering)
+    _read_mixes(game, rows, columns)
+
+
+@step
+def mixed_plane(game: Game, rows: int) -> Plane:
+    """The adversary's mix of the first ``rows`` planes, after `play`."""
+    reward = risk = offset = 0.0
+    for row in range(rows):
+        plane = _plane(game, row)
+        reward += game.plane_shares[row] * plane.reward
+        risk += game.plane_shares[row] * plane.risk
+        offset += game.plane_shares[row] * plane.offset
+    return Plane(reward, risk, offset)

@@ -1,4 +1,4 @@
-"""A problem in the form that compiled code takes.
+"""A problem's objective in the form that compiled code takes.
 
 The solver chooses among *legs*: an asset held long or, where shorting is allowed, held short. A leg's
 weight is never negative, so one code path serves both sides.
@@ -9,14 +9,22 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from drpo_zipline.arrays import Indices, Vector
+from drpo_zipline.arrays import Indices, Matrix, Vector
 from drpo_zipline.model.problem import Problem
 from drpo_zipline.model.worst_case import Ambiguity, ambiguity_of
 
-States = NDArray[np.int8]
-
-# What a node of the search has decided about a leg.
+# What a node of the search has decided about a leg: z = 0, nothing yet, or z = 1.
 OUT, FREE, IN = 0, 1, 2
+States = NDArray[np.int8]
+# The least and the greatest sigma that a node allows.
+Interval = tuple[float, float]
+
+# A diversified portfolio's loss is about this share of a single asset's. Only the order of size matters.
+_DIVERSIFIED_SHARE = 0.25
+# Keeps tolerances that are multiples of the scale above rounding error when every loss is zero.
+_SMALLEST_SCALE = 1e-6
+# The ceiling clears the highest objective by this factor and by 1, so that no rounding can bridge the two.
+_HEADROOM = 1.01
 
 
 class Legs(NamedTuple):
@@ -25,10 +33,10 @@ class Legs(NamedTuple):
     asset: Indices
     sign: Vector
 
-    def matrix(self, by_asset: Vector) -> Vector:
-        """Turn a quadratic form in assets into one in legs."""
+    def matrix(self, by_asset: Matrix) -> Matrix:
+        """Turn a quadratic form in assets into one in legs, as a new array."""
         if len(self.asset) == len(by_asset) and self.sign.min() > 0:
-            return by_asset
+            return by_asset.copy()
         return by_asset[np.ix_(self.asset, self.asset)] * self.sign[:, None] * self.sign
 
     def portfolio(self, weights: Vector, assets: int) -> Vector:
@@ -37,7 +45,11 @@ class Legs(NamedTuple):
 
 
 class Instance(NamedTuple):
-    """The objective over legs. No portfolio reaches ``ceiling``; ``scale`` is a typical value."""
+    """The objective of the paper's problem (6), over legs; ``ridge`` is 1 / (2 gamma).
+
+    ``scale`` is the typical size of an objective, and tolerances are multiples of it. No portfolio's
+    objective reaches ``ceiling``, so a bound that does proves that there is no portfolio.
+    """
 
     mean: Vector
     ambiguity: Ambiguity
@@ -50,10 +62,11 @@ class Instance(NamedTuple):
 class Split(NamedTuple):
     """``variance(x) >= x' remainder x + sum(diagonal * x^2) - shift``, with ``remainder`` semidefinite.
 
-    The bound draws its strength from ``diagonal``. With zeros there, the split is the covariance itself.
+    In formulas these are R, d and rho. The bound draws its strength from ``diagonal``. With zeros there,
+    the split is the covariance itself.
     """
 
-    remainder: Vector
+    remainder: Matrix
     diagonal: Vector
     shift: float
 
@@ -69,20 +82,30 @@ def possible_legs(problem: Problem) -> Legs:
 
 def build_instance(problem: Problem, legs: Legs) -> Instance:
     """Restate a problem's objective over ``legs``."""
-    ambiguity, limits = ambiguity_of(problem), problem.limits
-    deviations = np.sqrt(problem.covariance.variances.clip(0))
-    losses = np.abs(ambiguity.slopes).max() * (
-        np.abs(problem.objective_mean) + problem.kappa2**0.5 * deviations
-    )
-    gross = limits.most_gross
-    cost = limits.cost_rate * (gross + limits.turnover(np.zeros(len(losses))))
-    highest = gross * losses.max() + np.abs(ambiguity.intercepts).max() + problem.ridge * gross**2 + cost
     k = min(int(problem.k), len(problem.assets))
+    losses = _largest_losses(problem)
+    typical = _DIVERSIFIED_SHARE * np.median(losses) + problem.ridge / k + problem.limits.cost_rate
     return Instance(
         mean=legs.sign * problem.objective_mean[legs.asset],
-        ambiguity=ambiguity,
+        ambiguity=ambiguity_of(problem),
         ridge=float(problem.ridge),
         k=k,
-        scale=float(max(np.median(losses) / 4 + problem.ridge / k + limits.cost_rate, 1e-6)),
-        ceiling=float(1.01 * highest + 1),
+        scale=float(max(typical, _SMALLEST_SCALE)),
+        ceiling=float(_HEADROOM * _highest_objective(problem, losses) + 1),
     )
+
+
+def _largest_losses(problem: Problem) -> Vector:
+    """For each asset held alone, a bound on ``|A m| + B sigma`` that holds for every plane."""
+    deviations = np.sqrt(problem.covariance.variances.clip(0))
+    steepest = np.abs(problem.utility.slopes).max()
+    return steepest * (np.abs(problem.objective_mean) + problem.kappa2**0.5 * deviations)
+
+
+def _highest_objective(problem: Problem, losses: Vector) -> float:
+    """Each term at its worst: all the gross weight in the worst asset, after selling every holding."""
+    limits = problem.limits
+    gross = limits.most_gross
+    loss = gross * losses.max() + np.abs(problem.utility.intercepts).max()
+    cost = limits.cost_rate * (gross + limits.turnover(np.zeros(len(losses))))
+    return float(loss + problem.ridge * gross**2 + cost)

@@ -1,78 +1,105 @@
-"""A problem's limits as bounds on each leg and linear rows over all legs."""
+"""A problem's limits as bounds on each leg and linear rows over all legs.
+
+This is the extension to linear constraints and buy-in thresholds at the end of the paper's Section 4.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from drpo_zipline.arrays import Indices, Vector
+from drpo_zipline.arrays import Blocks, Indices, Matrix, Vector
 from drpo_zipline.compiling import step
+from drpo_zipline.model.limits import Limits
 from drpo_zipline.model.problem import Problem
 from drpo_zipline.solve.kernels.instance import Legs
 
 # A leg has three quantities: its weight y, whether it is held z, and the part of the current holding
 # that it keeps, min(y, kink * z). Trading |y - kink| is y + kink - 2 * kept, so every limit is linear.
 WEIGHT, HELD, KEPT = 0, 1, 2
+QUANTITIES = 3
 # The first rows are always these. The cost row is added to the objective; the budget row is an equation.
 COST, BUDGET, CARDINALITY = 0, 1, 2
+NO_TWIN = -1
 
 
 class Mandate(NamedTuple):
-    """``sum over legs and quantities of terms * quantity <= limits``, row by row.
+    """``sum over legs and quantities of terms * quantity <= limits``, row by row."""
 
-    A held leg weighs from ``low`` to ``high``. ``twin`` is the other side of the same asset, or -1.
-    ``terms`` has shape (legs, 3, rows).
-    """
-
-    low: Vector
-    high: Vector
-    kink: Vector
-    twin: Indices
-    terms: Vector
+    low: Vector  # the least weight of each leg, if it is held
+    high: Vector  # its greatest weight
+    kink: Vector  # its current weight, where trades count, and otherwise 0
+    twin: Indices  # the other side of the same asset, or NO_TWIN
+    terms: Blocks  # by leg, quantity and row
     limits: Vector
+
+
+class _Row(NamedTuple):
+    terms: Matrix  # by quantity and leg
+    limit: float
 
 
 def build_mandate(problem: Problem, legs: Legs) -> Mandate:
     """Restate a problem's limits over ``legs``."""
-    limits, (asset, sign) = problem.limits, legs
-    short = limits.max_short or 0.0
-    low, high = limits.floor[asset], np.minimum(limits.cap[asset], np.where(sign > 0, 1 + short, short))
-    zero, one = np.zeros(len(asset)), np.ones(len(asset))
-    watches_trades = limits.cost_rate > 0 or limits.max_turnover < np.inf
-    kink = (sign * limits.holdings[asset]).clip(0) if watches_trades else zero
-    trading, sale_of_all = (
-        np.array([one, zero, -2.0 * (kink > 0)]),
-        limits.turnover(np.zeros(len(limits.cap))),
-    )
-
-    rows = [(np.array([sign * row.coefficients[asset], zero, zero]), row.limit) for row in limits.weight_rows]
-    rows += [(np.array([zero, row.coefficients[asset], zero]), row.limit) for row in limits.count_rows]
-    if short > 0:
-        rows.append((np.array([sign < 0, zero, zero]), short))
-    if limits.max_turnover < np.inf:
-        rows.append((trading, limits.max_turnover - sale_of_all))
-
-    sizes = [np.abs(terms[:KEPT]).max() or 1.0 for terms, _ in rows]
+    limits = problem.limits
+    most_short = limits.max_short or 0.0
+    high = np.minimum(limits.cap[legs.asset], np.where(legs.sign > 0, 1 + most_short, most_short))
+    counts_trades = limits.cost_rate > 0 or limits.max_turnover < np.inf
+    kink = (legs.sign * limits.holdings[legs.asset]).clip(0) * counts_trades
+    turnover = _turnover_row(limits, kink)
     rows = [
-        (limits.cost_rate * trading, -limits.cost_rate * sale_of_all),
-        (np.array([sign, zero, zero]), 1.0),
-        (np.array([zero, one, zero]), float(min(problem.k, len(problem.assets)))),
-        *((terms / size, limit / size) for (terms, limit), size in zip(rows, sizes, strict=True)),
+        _Row(limits.cost_rate * turnover.terms, limits.cost_rate * turnover.limit),
+        _row_in(WEIGHT, legs.sign, 1.0),
+        _row_in(HELD, np.ones(len(kink)), min(problem.k, len(problem.assets))),
+        *map(_scaled, _users_rows(limits, legs, turnover)),
     ]
-    all_terms = np.ascontiguousarray(np.array([terms for terms, _ in rows]).T)
-    return Mandate(low, high, kink, _twins(legs), all_terms, np.array([limit for _, limit in rows]))
+    terms = np.ascontiguousarray(np.array([row.terms for row in rows]).T)
+    row_limits = np.array([row.limit for row in rows])
+    return Mandate(limits.floor[legs.asset], high, kink, _twins(legs), terms, row_limits)
+
+
+def _row_in(quantity: int, coefficients: Vector, limit: float) -> _Row:
+    terms = np.zeros((QUANTITIES, len(coefficients)))
+    terms[quantity] = coefficients
+    return _Row(terms, float(limit))
+
+
+def _turnover_row(limits: Limits, kink: Vector) -> _Row:
+    """The row whose excess is the turnover: sell everything and buy y, but do neither for what is kept."""
+    sale_of_all = limits.turnover(np.zeros(len(limits.cap)))
+    row = _row_in(WEIGHT, np.ones(len(kink)), -sale_of_all)
+    row.terms[KEPT] = -2.0 * (kink > 0)
+    return row
+
+
+def _users_rows(limits: Limits, legs: Legs, turnover: _Row) -> list[_Row]:
+    rows = [
+        _row_in(WEIGHT, legs.sign * row.coefficients[legs.asset], row.limit) for row in limits.weight_rows
+    ]
+    rows += [_row_in(HELD, row.coefficients[legs.asset], row.limit) for row in limits.count_rows]
+    if limits.max_short:
+        rows.append(_row_in(WEIGHT, (legs.sign < 0).astype(float), limits.max_short))
+    if limits.max_turnover < np.inf:
+        rows.append(_Row(turnover.terms, turnover.limit + limits.max_turnover))
+    return rows
+
+
+def _scaled(row: _Row) -> _Row:
+    """With 1 as the largest coefficient of y and z, one tolerance suits every row."""
+    size = np.abs(row.terms[:KEPT]).max() or 1.0
+    return _Row(row.terms / size, row.limit / size)
+
+
+def _twins(legs: Legs) -> Indices:
+    leg_by_side = np.full((2, legs.asset.max() + 1), NO_TWIN, dtype=np.int64)
+    side = (legs.sign < 0).astype(int)
+    leg_by_side[side, legs.asset] = np.arange(len(side))
+    return leg_by_side[1 - side, legs.asset]
 
 
 def is_plain(mandate: Mandate) -> bool:
     """Whether only the budget and k apply, so that the quicker active-set method will do."""
     has_rows = len(mandate.limits) > CARDINALITY + 1 or mandate.terms[:, :, COST].any()
     return not (has_rows or mandate.low.any() or (mandate.high < 1).any())
-
-
-def _twins(legs: Legs) -> Indices:
-    place = np.full((2, legs.asset.max() + 1), -1, dtype=np.int64)
-    side = (legs.sign < 0).astype(int)
-    place[side, legs.asset] = np.arange(len(side))
-    return place[1 - side, legs.asset]
 
 
 @step

@@ -1,10 +1,15 @@
 """The perspective bound. It holds for any point and multipliers, so an inexact solve cannot prune wrongly.
 
-For sigma in [low, high], ``B sigma >= w (sigma^2 + low high)`` with ``w = B / (low + high)``. With the
-split's remainder R and diagonal d, ``e = w d + ridge``, and the tangent to x'Rx at any y,
+A plane (A, B, C) lies below the worst-case loss h. For sigma in [low, high], ``B sigma >= w (sigma^2 + low
+high)`` with ``w = B / (low + high)``. With the split's remainder R and diagonal d, ``e = w d + ridge``, the
+tangent to x'Rx at any y, and any multiplier pi of the budget, the objective F obeys
 
     F(x) >= base - sum of score over the legs that x holds,
+    base  = pi - C + w (low high - y'Ry - rho),
     score = max over the leg's allowed weights t of  gain * t - e t^2,      gain = pi + A mu - 2 w R y.
+
+With d = 0, and low = high = the sigma of a support's best portfolio y, this is the paper's cut (12): gain is
+its omega, and -score its subgradient (11), ``-gamma omega^2 / 2``. A mandate's rows add their multipliers.
 """
 
 from typing import NamedTuple
@@ -14,11 +19,15 @@ from drpo_zipline.compiling import kernel, step
 from drpo_zipline.model.worst_case import Plane
 from drpo_zipline.solve.kernels.instance import FREE, IN, OUT, Instance, Split, States
 from drpo_zipline.solve.kernels.mandate import HELD, KEPT, WEIGHT, Mandate
-from drpo_zipline.solve.kernels.workspace import Point
+from drpo_zipline.solve.kernels.point import Point
+from drpo_zipline.solve.kernels.tolerances import TINY
 
 
 class Surrogate(NamedTuple):
-    """``-reward * m + weight * sigma^2 + constant``, which stands in for the worst-case loss."""
+    """``-reward * m + weight * sigma^2 + constant``, which stands in for the worst-case loss.
+
+    In formulas ``reward`` is A and ``weight`` is w.
+    """
 
     reward: float
     weight: float
@@ -34,9 +43,20 @@ class Certificate(NamedTuple):
     value: float
 
 
+class StoppingRule(NamedTuple):
+    """When a method may stop minimising a surrogate. Any one of the three conditions is enough."""
+
+    cutoff: float  # The bound has reached this.
+    accuracy: float  # The bound is within this of the minimum.
+    share_of_gap: float  # Or within this share of the minimum's distance below the cutoff.
+
+
 @step
 def secant(plane: Plane, low: float, high: float) -> Surrogate:
-    """The surrogate that meets a plane where sigma is ``low`` or ``high``, and lies below it in between."""
+    """The surrogate that meets a plane where sigma is ``low`` or ``high``, and lies below it in between.
+
+    With ``low == high`` it touches the plane there, and lies above it everywhere else.
+    """
     weight = plane.risk / (low + high)
     return Surrogate(plane.reward, weight, weight * low * high - plane.offset)
 
@@ -44,43 +64,46 @@ def secant(plane: Plane, low: float, high: float) -> Surrogate:
 @step
 def measure(instance: Instance, split: Split, surrogate: Surrogate, point: Point) -> Certificate:
     """Fill ``point.product``, and value the point. The base still lacks the multipliers' part."""
-    product, weights = point.product, point.weights
+    product = point.product
     for leg in range(len(product)):
         product[leg] = 0.0
-    mean, diagonal, squares, quadratic = 0.0, 0.0, 0.0, 0.0
+    mean = diagonal_part = squares = 0.0
     for leg in range(len(product)):
-        weight = weights[leg]
+        weight = point.weights[leg]
         if weight != 0:
             row = split.remainder[leg]
             for other in range(len(product)):
                 product[other] += weight * row[other]
-            square = weight * weight / max(point.held[leg], 1e-300)
+            perspective_square = weight * weight / max(point.held[leg], TINY)
             mean += instance.mean[leg] * weight
-            diagonal += split.diagonal[leg] * square
-            squares += square
+            diagonal_part += split.diagonal[leg] * perspective_square
+            squares += perspective_square
+    remainder_part = 0.0
     for leg in range(len(product)):
-        quadratic += product[leg] * weights[leg]
-    variance = quadratic + diagonal - split.shift
-    value = (
-        surrogate.weight * variance - surrogate.reward * mean + instance.ridge * squares + surrogate.constant
-    )
-    return Certificate(
-        surrogate.constant - surrogate.weight * (quadratic + split.shift), mean, variance, value
-    )
+        remainder_part += product[leg] * point.weights[leg]
+    variance = remainder_part + diagonal_part - split.shift
+    loss = surrogate.weight * variance - surrogate.reward * mean + surrogate.constant
+    base = surrogate.constant - surrogate.weight * (remainder_part + split.shift)
+    return Certificate(base, mean, variance, loss + instance.ridge * squares)
 
 
 @step
 def certify_plain(instance: Instance, split: Split, surrogate: Surrogate, point: Point) -> Certificate:
-    """Score every leg when only the budget applies. Its multiplier pi is the average marginal cost."""
+    """Score every leg when only the budget applies.
+
+    At the optimum every held leg's marginal cost equals pi, so pi is taken as their average, y'gradient.
+    """
     base, mean, variance, value = measure(instance, split, surrogate, point)
     reward, weight, constant = surrogate
+    # In y'gradient the quadratic terms of the value count twice, the linear one once, and constants not at
+    # all.
     budget_price = 2 * (value - constant + weight * split.shift) + reward * mean
     for leg in range(len(point.gain)):
         gain = budget_price + reward * instance.mean[leg] - 2 * weight * point.product[leg]
         curvature = weight * split.diagonal[leg] + instance.ridge
-        level = min(max(gain, 0.0) / (2 * curvature + 1e-300), 1.0)
+        best_weight = min(max(gain, 0.0) / (2 * curvature + TINY), 1.0)
         point.gain[leg] = gain
-        point.score[leg] = level * (gain - curvature * level)
+        point.score[leg] = best_weight * (gain - curvature * best_weight)
     return Certificate(base + budget_price, mean, variance, value)
 
 
@@ -95,15 +118,20 @@ def row_price(mandate: Mandate, multipliers: Vector, leg: int, quantity: int) ->
 
 @step
 def leg_score(mandate: Mandate, multipliers: Vector, leg: int, gain: float, curvature: float) -> float:
-    """The most that holding a leg can gain, over its allowed weights and net of the rows' prices."""
-    price, credit = 0.0, 0.0
+    """The most that holding a leg can gain, over its allowed weights t and net of the rows' prices.
+
+    The gain is ``gain * t - curvature * t^2 + credit * min(t, kink) - fee``, which is concave in t.
+    """
+    fee = credit = 0.0
     for row in range(len(multipliers)):
-        price += multipliers[row] * mandate.terms[leg, HELD, row]
+        fee += multipliers[row] * mandate.terms[leg, HELD, row]
         credit -= multipliers[row] * mandate.terms[leg, KEPT, row]
-    kink, width = mandate.kink[leg], 2 * curvature + 1e-290
-    level = max(min((gain + credit) / width, kink), gain / width)
-    level = min(max(level, mandate.low[leg]), mandate.high[leg])
-    return level * (gain - curvature * level) + credit * min(level, kink) - price
+    kink = mandate.kink[leg]
+    peak_below_kink = (gain + credit) / (2 * curvature + TINY)
+    peak_above_kink = gain / (2 * curvature + TINY)
+    peak = max(min(peak_below_kink, kink), peak_above_kink)
+    best_weight = min(max(peak, mandate.low[leg]), mandate.high[leg])
+    return best_weight * (gain - curvature * best_weight) + credit * min(best_weight, kink) - fee
 
 
 @kernel
@@ -128,36 +156,40 @@ def open_slots(k: int, state: States) -> int:
 
 
 @step
-def best_total(k: int, state: States, score: Vector, leaders: Vector) -> float:
-    """The largest sum of scores over the supports that ``state`` allows. Fills ``leaders``."""
+def best_total(k: int, state: States, score: Vector, top_scores: Vector) -> float:
+    """The largest sum of scores over the supports that ``state`` allows; the bound is the base less this.
+
+    Leaves in ``top_scores`` the scores that fill the open slots, and after them the first that does not.
+    """
     slots = min(max(open_slots(k, state), 0), len(state))
     for place in range(slots + 1):
-        leaders[place] = 0.0
+        top_scores[place] = 0.0  # A slot may stay empty.
     total = 0.0
     for leg in range(len(state)):
         if state[leg] == IN:
             total += score[leg]
-        elif score[leg] > leaders[slots] and state[leg] == FREE:
+        elif score[leg] > top_scores[slots] and state[leg] == FREE:
             place = slots
-            while place > 0 and leaders[place - 1] < score[leg]:
-                leaders[place] = leaders[place - 1]
+            while place > 0 and top_scores[place - 1] < score[leg]:  # One step of an insertion sort.
+                top_scores[place] = top_scores[place - 1]
                 place -= 1
-            leaders[place] = score[leg]
+            top_scores[place] = score[leg]
     for place in range(slots):
-        total += leaders[place]
+        total += top_scores[place]
     return total
 
 
 @kernel
-def fix_by_score(k: int, point: Point, room: float) -> None:
-    """Decide each leg whose entry or exit alone would lift the bound by ``room``. Reads ``leaders``."""
+def fix_by_reduced_cost(k: int, point: Point, gap: float) -> None:
+    """Decide each leg whose entry or exit alone would lift the bound by ``gap``. Follows `best_total`."""
     slots = min(open_slots(k, point.state), len(point.state))
     if slots <= 0:
         return
-    last_in, first_out = point.leaders[slots - 1], point.leaders[slots]
+    last_in = point.top_scores[slots - 1]
+    first_out = point.top_scores[slots]
     for leg in range(len(point.state)):
         if point.state[leg] == FREE:
-            if last_in - point.score[leg] >= room:
+            if last_in - point.score[leg] >= gap:  # Forcing it in would displace last_in.
                 point.state[leg] = OUT
-            elif point.score[leg] - first_out >= room:
+            elif point.score[leg] - first_out >= gap:  # Forcing it out would bring in only first_out.
                 point.state[leg] = IN

@@ -1,34 +1,45 @@
-"""A node's bound, from either relaxation method, and the choice of plane."""
+"""A node's bound: the perspective relaxation, by either method, and the choice of the plane below h."""
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from drpo_zipline.compiling import kernel, step
 from drpo_zipline.model.worst_case import Plane, height, worst_mix
-from drpo_zipline.solve.kernels.instance import Instance, Split
-from drpo_zipline.solve.kernels.perspective_bound import Certificate, Surrogate, secant
-from drpo_zipline.solve.kernels.workspace import Point
+from drpo_zipline.solve.kernels.active_set_step import ActiveSet
+from drpo_zipline.solve.kernels.instance import Instance, Interval, Split
+from drpo_zipline.solve.kernels.interior_state import InteriorPoint
+from drpo_zipline.solve.kernels.perspective_bound import Certificate, StoppingRule, Surrogate, secant
+from drpo_zipline.solve.kernels.point import Point
 
-# An `ActiveSet` for `solve_active_set`, or a `Barrier` for `solve_interior_point`.
-Scratch = Any
-# Either of those two, passed as a pointer. It minimises a surrogate over the relaxation of ``point.state``,
-# from ``point.weights``, and returns the bound with its certificate. The last argument is the goal (cutoff,
-# accuracy, slack): the work ends once the bound reaches the cutoff, or is within ``accuracy`` of the
-# minimum, or within the fraction ``slack`` of the minimum's distance to the cutoff.
+# The memory of the method in use: the active-set method without a mandate, the interior-point method with
+# one.
+MethodMemory = ActiveSet | InteriorPoint
+# `solve_active_set` or `solve_interior_point`, passed as a pointer with its memory. It minimises a surrogate
+# over the relaxation of ``point.state``, from ``point.weights``, and returns the bound and its certificate.
+# The bound is infinite if the node allows no leg, and above ``instance.ceiling`` if it breaks a row.
 Minimiser = Callable[
-    [Instance, Split, Surrogate, Point, Scratch, tuple[float, float, float]], tuple[float, Certificate]
+    [Instance, Split, Surrogate, Point, MethodMemory, StoppingRule], tuple[float, Certificate]
 ]
+
+# As a multiple of the objective's scale: a hundredth of the default tolerance on a typical problem.
+_ACCURACY = 1e-7
+# A node that cannot be pruned will be divided anyway, so the last 3% of its gap is not worth solving for.
+_SHARE_OF_GAP = 0.03
+# A new plane costs a new solve, so it is tried only if it could close this share of the gap.
+_WORTHWHILE_SHARE_OF_GAP = 0.3
+# The steps towards the tangent are 1, 1/2, 1/4 and 1/8. The children go on from where these end.
+_MOST_PLANES = 5
 
 
 class Relaxed(NamedTuple):
-    """A node's bound and the base of its scores, which both rest on ``plane``; and the relaxed sigma."""
+    """The result of `relax`. The scores that go with ``base`` are left in the point."""
 
     bound: float
     base: float
-    plane: Plane
-    tangent: Plane
-    deviation: float
+    plane: Plane  # the one on which the bound rests
+    tangent: Plane  # the one that touches h at the relaxed point
+    deviation: float  # the relaxed point's sigma
 
 
 @step
@@ -47,9 +58,9 @@ def relax(
     split: Split,
     point: Point,
     minimise: Minimiser,
-    scratch: Scratch,
+    memory: MethodMemory,
     plane: Plane,
-    interval: tuple[float, float],
+    interval: Interval,
     cutoff: float,
 ) -> Relaxed:
     """Bound the portfolios of ``point.state`` whose sigma lies in ``interval``.
@@ -58,13 +69,20 @@ def relax(
     steps shrink, because h can have a kink that full steps would jump over for ever.
     """
     low, high = interval
-    goal, share = (cutoff, 1e-7 * instance.scale, 0.03 if cutoff < 0.99 * instance.ceiling else 0.0), 1.0
+    # Until a portfolio is found the cutoff is the ceiling, and a share of that gap would be far too rough.
+    has_incumbent = cutoff < instance.ceiling
+    rule = StoppingRule(cutoff, _ACCURACY * instance.scale, _SHARE_OF_GAP if has_incumbent else 0.0)
+    step_length = 1.0
+    planes = 1
     while True:
-        bound, certificate = minimise(instance, split, secant(plane, low, high), point, scratch, goal)
+        bound, certificate = minimise(instance, split, secant(plane, low, high), point, memory, rule)
         deviation = math.sqrt(max(certificate.variance, 0.0))
         inside = min(max(deviation, low), high)
         worst = worst_mix(instance.ambiguity, certificate.mean, inside)
-        error = worst.value - height(plane, certificate.mean, inside)
-        if bound >= cutoff or share < 0.1 or not error > 0.3 * (cutoff - bound):
+        plane_error = worst.value - height(plane, certificate.mean, inside)
+        is_worthwhile = plane_error > _WORTHWHILE_SHARE_OF_GAP * (cutoff - bound)
+        if bound >= cutoff or planes == _MOST_PLANES or not is_worthwhile:
             return Relaxed(bound, certificate.base, plane, worst.plane, deviation)
-        plane, share = blend(plane, worst.plane, share), share / 2
+        plane = blend(plane, worst.plane, step_length)
+        step_length /= 2
+        planes += 1

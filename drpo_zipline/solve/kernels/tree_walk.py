@@ -1,159 +1,78 @@
-"""The compiled part of branch-and-bound: a depth-first walk with a budget."""
+"""The compiled part of branch-and-bound: one thread's depth-first search, with a budget of nodes.
+
+Each node is relaxed, has legs fixed by their reduced costs, and offers its relaxed point as a portfolio if
+that holds k legs or fewer. It is pruned as soon as a bound reaches the cutoff, and otherwise stored with its
+branch.
+"""
 
 import math
 from typing import NamedTuple
 
-from drpo_zipline.arrays import Vector
+import numpy as np
+from numpy.typing import NDArray
+
+from drpo_zipline.arrays import Indices, Vector
 from drpo_zipline.compiling import kernel, step
 from drpo_zipline.model.worst_case import Plane
-from drpo_zipline.solve.kernels.fixed_support import Bench, Settled, settle
-from drpo_zipline.solve.kernels.instance import FREE, IN, OUT, Instance, Split, States
-from drpo_zipline.solve.kernels.mandate import Mandate
-from drpo_zipline.solve.kernels.nodes import SPLIT_INTERVAL, UNSOLVED, Nodes, decode, encode
-from drpo_zipline.solve.kernels.perspective_bound import best_total, fix_by_score, open_slots
-from drpo_zipline.solve.kernels.relaxation import Minimiser, Relaxed, Scratch, blend, relax
-from drpo_zipline.solve.kernels.workspace import Point
+from drpo_zipline.solve.kernels.branching import apply_branch, choose_branch, exclude_twins
+from drpo_zipline.solve.kernels.fixed_support import Support, solve_support
+from drpo_zipline.solve.kernels.instance import FREE, IN, OUT, Instance, Interval, Split, States
+from drpo_zipline.solve.kernels.mandate import NO_TWIN, Mandate
+from drpo_zipline.solve.kernels.nodes import UNSOLVED, Nodes, copy_node, decode, encode
+from drpo_zipline.solve.kernels.perspective_bound import (
+    StoppingRule,
+    best_total,
+    fix_by_reduced_cost,
+    open_slots,
+)
+from drpo_zipline.solve.kernels.point import Point
+from drpo_zipline.solve.kernels.relaxation import MethodMemory, Minimiser, Relaxed, blend, relax
+from drpo_zipline.solve.kernels.tolerances import HELD_WEIGHT
 
-# Places in ``Walk.tally``: the best objective, and the least bound among the nodes that could be neither
-# closed nor divided, which only numerical trouble produces.
+# Places in ``Subtrees.values``: the best objective, and the least bound among the leaves that could not be
+# closed, which only numerical trouble produces.
 INCUMBENT, UNRESOLVED = 0, 1
-_HELD_WEIGHT = 1e-9
+# Places in ``Subtrees.counts``.
+STACKED, DEFERRED, SOLVED = 0, 1, 2
+# A relaxed weight this close to its buy-in threshold is worth solving the support for.
+_NEARLY_BOUGHT_IN = 0.99
+# Children start halfway between the parent's plane and its tangent; a whole step could jump across a kink of
+# h.
+_STEP_TO_TANGENT = 0.5
 
 
-class Walk(NamedTuple):
-    """One thread's walk. Nodes within ``margin`` of the incumbent are pruned; those above ``level`` wait."""
+class WalkSettings(NamedTuple):
+    """What a walk is asked to do."""
 
-    nodes: Nodes
-    parent: States
-    best: Vector
-    tally: Vector
-    margin: float
-    accuracy: float
-    level: float
-    budget: int
+    margin: float  # A node whose bound is within this of the incumbent is pruned.
+    accuracy: float  # for solving a support
+    defer_above: float  # A node whose bound is above this is handed back, since others are more urgent.
+    budget: int  # the number of nodes to solve
 
 
-@step
-def _has_free_leg(state: States) -> bool:
-    count = 0
-    for leg in range(len(state)):
-        count += state[leg] == FREE
-    return count > 0
+class Subtrees(NamedTuple):
+    """The part of the tree that one thread searches, and what it finds there."""
+
+    nodes: Nodes  # The stack grows from the start of these, and deferred nodes collect at their end.
+    parent_code: NDArray[np.int8]  # a copy, since the first child overwrites its parent
+    best: Vector  # the incumbent's weights, if this walk has improved on it
+    values: Vector
+    counts: Indices
+    settings: WalkSettings
 
 
-@step
-def _exclude_twins(state: States, mandate: Mandate | None) -> bool:
-    """An asset held on one side is not held on the other. False if both sides are demanded."""
-    if mandate is not None:
-        for leg in range(len(state)):
-            twin = mandate.twin[leg]
-            if twin >= 0 and state[leg] == IN:
-                if state[twin] == IN:
-                    return False
-                state[twin] = OUT
-    return True
-
-
-@step
-def _propose_support(k: int, point: Point, support: Point, mandate: Mandate | None, is_leaf: bool) -> bool:
-    """Copy the legs that the relaxed point holds. False if they make no portfolio."""
-    fits = True
-    for leg in range(len(point.state)):
-        weight = point.weights[leg]
-        is_held = not is_leaf and point.state[leg] == FREE and weight > _HELD_WEIGHT
-        if mandate is not None:
-            twin = mandate.twin[leg]
-            is_held = is_held and (twin < 0 or weight > point.weights[twin])
-            fits = fits and not (is_held and weight < 0.99 * mandate.low[leg])
-        support.state[leg] = IN if is_held or point.state[leg] == IN else OUT
-        support.weights[leg] = weight
-    return fits and open_slots(k, support.state) >= 0
+class _Parent(NamedTuple):
+    bound: float
+    interval: Interval
+    deviation: float
+    plane: Plane
+    branch: int
 
 
 @step
-def _choose_branch(point: Point, relaxed: Relaxed, low: float, high: float, room: float) -> int:
-    """Split the interval if the secant's error is most of the gap; else take the heaviest partial leg."""
-    error = relaxed.plane.risk * (relaxed.deviation - low) * (high - relaxed.deviation) / (low + high)
-    best, best_merit, has_fraction = SPLIT_INTERVAL, -math.inf, False
-    for leg in range(len(point.state)):
-        if point.state[leg] == FREE:
-            is_fraction = point.weights[leg] > _HELD_WEIGHT and point.held[leg] < 0.999
-            merit = point.weights[leg] * (1.0 if is_fraction else 1e-3) + 1e-12 * point.score[leg]
-            has_fraction = has_fraction or is_fraction
-            if best < 0 or merit > best_merit:
-                best, best_merit = leg, merit
-    is_heavy = error > (max(0.5 * room, 0.002 * relaxed.plane.risk * high) if has_fraction else 0.5 * room)
-    return SPLIT_INTERVAL if is_heavy and high - low > 1e-6 * high else best
-
-
-@step
-def _make_child(
-    point: Point, walk: Walk, branch: int, side: int, sigmas: tuple[float, float, float]
-) -> tuple[float, float]:
-    """Set the point to one child of ``walk.parent``, and return its interval."""
-    low, middle, high = sigmas
-    decode(walk.parent, point)
-    if branch >= 0:
-        point.state[branch] = IN if side == 0 else OUT
-    elif branch == SPLIT_INTERVAL:
-        middle = min(max(middle, 0.9 * low + 0.1 * high), 0.1 * low + 0.9 * high)
-        return (low, middle) if side == 0 else (middle, high)
-    return low, high
-
-
-@step
-def _move(nodes: Nodes, source: int, target: int) -> None:
-    nodes.records[target] = nodes.records[source]
-    for leg in range(nodes.codes.shape[1]):
-        nodes.codes[target, leg] = nodes.codes[source, leg]
-
-
-@step
-def _order_siblings(nodes: Nodes, first: int) -> None:
-    """Put the more promising of two children on top of the stack."""
-    if nodes.records[first].bound < nodes.records[first + 1].bound:
-        _move(nodes, first, first + 2)
-        _move(nodes, first + 1, first)
-        _move(nodes, first + 2, first + 1)
-
-
-@step
-def _store(
-    nodes: Nodes,
-    place: int,
-    point: Point,
-    relaxed: Relaxed,
-    interval: tuple[float, float],
-    gap: tuple[float, float],
-) -> None:
-    """Write a solved node, whose ``gap`` is (bound, cutoff), with the branch that it will take."""
-    record, (low, high), (bound, cutoff) = nodes.records[place], interval, gap
-    record.bound, record.low, record.high, record.deviation = bound, low, high, relaxed.deviation
-    record.reward, record.risk, record.offset = blend(relaxed.plane, relaxed.tangent, 0.5)
-    record.branch = _choose_branch(point, relaxed, low, high, cutoff - bound)
-    encode(point.state, point.weights, nodes.codes[place])
-
-
-@step
-def _cutoff(instance: Instance, walk: Walk) -> float:
-    has_incumbent = walk.tally[INCUMBENT] < instance.ceiling
-    return walk.tally[INCUMBENT] - walk.margin if has_incumbent else instance.ceiling
-
-
-@step
-def _learn_from_support(
-    k: int, walk: Walk, state: States, support: Point, weights: Vector, settled: Settled, is_leaf: bool
-) -> float:
-    """Keep a support's portfolio if it is the best so far, and return its cut's bound on the node."""
-    if settled.value < walk.tally[INCUMBENT]:
-        walk.tally[INCUMBENT] = settled.value
-        for leg in range(len(weights)):
-            walk.best[leg] = weights[leg]
-    if is_leaf:
-        return settled.bound
-    if settled.base == math.inf:
-        return -math.inf  # An empty support leaves no scores.
-    return settled.base - best_total(k, state, support.score, support.leaders)
+def _cutoff(instance: Instance, subtrees: Subtrees) -> float:
+    has_incumbent = subtrees.values[INCUMBENT] < instance.ceiling
+    return subtrees.values[INCUMBENT] - subtrees.settings.margin if has_incumbent else instance.ceiling
 
 
 @step
@@ -162,66 +81,190 @@ def _higher(bound: float, other: float) -> float:
     return other if other > bound else bound
 
 
-@kernel
-def explore(
+@step
+def _pop(subtrees: Subtrees) -> _Parent:
+    """Take the top node off the stack."""
+    subtrees.counts[STACKED] -= 1
+    top = subtrees.counts[STACKED]
+    for leg in range(len(subtrees.parent_code)):
+        subtrees.parent_code[leg] = subtrees.nodes.codes[top, leg]
+    record = subtrees.nodes.records[top]
+    plane = Plane(record["reward"], record["risk"], record["offset"])
+    return _Parent(
+        record["bound"], (record["low"], record["high"]), record["deviation"], plane, record["branch"]
+    )
+
+
+@step
+def _store(
+    subtrees: Subtrees, point: Point, relaxed: Relaxed, interval: Interval, bound: float, cutoff: float
+) -> None:
+    """Put a solved node on the stack, or among the deferred, with the branch that it will take."""
+    if bound > subtrees.settings.defer_above:
+        subtrees.counts[DEFERRED] += 1
+        place = len(subtrees.nodes.records) - subtrees.counts[DEFERRED]
+    else:
+        place = subtrees.counts[STACKED]
+        subtrees.counts[STACKED] += 1
+    record = subtrees.nodes.records[place]
+    record["bound"] = bound
+    record["low"], record["high"] = interval
+    record["deviation"] = relaxed.deviation
+    record["reward"], record["risk"], record["offset"] = blend(
+        relaxed.plane, relaxed.tangent, _STEP_TO_TANGENT
+    )
+    record["branch"] = choose_branch(point, relaxed, interval, cutoff - bound)
+    encode(point.state, point.weights, subtrees.nodes.codes[place])
+
+
+@step
+def _order_siblings(nodes: Nodes, first: int) -> None:
+    """Put the child with the lower bound on top of the stack. The place above them serves for the swap."""
+    if nodes.records[first]["bound"] < nodes.records[first + 1]["bound"]:
+        copy_node(nodes, first, first + 2)
+        copy_node(nodes, first + 1, first)
+        copy_node(nodes, first + 2, first + 1)
+
+
+@step
+def _is_leaf(k: int, state: States) -> bool:
+    """Whether the node has only one support left."""
+    free_legs = 0
+    for leg in range(len(state)):
+        free_legs += state[leg] == FREE
+    return free_legs == 0 or open_slots(k, state) == 0
+
+
+@step
+def _propose_support(k: int, point: Point, proposal: Point, mandate: Mandate | None, is_leaf: bool) -> bool:
+    """Copy the legs that the relaxed point holds. False if they make no portfolio."""
+    meets_buy_ins = True
+    for leg in range(len(point.state)):
+        weight = point.weights[leg]
+        is_chosen = not is_leaf and point.state[leg] == FREE and weight > HELD_WEIGHT
+        if mandate is not None:
+            twin = mandate.twin[leg]
+            is_chosen = is_chosen and (twin == NO_TWIN or weight > point.weights[twin])
+            if is_chosen and weight < _NEARLY_BOUGHT_IN * mandate.low[leg]:
+                meets_buy_ins = False
+        proposal.state[leg] = IN if is_chosen or point.state[leg] == IN else OUT
+        proposal.weights[leg] = weight
+    return meets_buy_ins and open_slots(k, proposal.state) >= 0
+
+
+@step
+def _try_relaxed_support(
+    instance: Instance,
+    point: Point,
+    minimise: Minimiser,
+    mandate: Mandate | None,
+    support: Support,
+    support_memory: MethodMemory,
+    subtrees: Subtrees,
+    relaxed: Relaxed,
+    interval: Interval,
+) -> float:
+    """Solve the relaxed point's support, if it has one, and keep a better portfolio.
+
+    Returns the bound that the support's cut puts on the node.
+    """
+    is_leaf = _is_leaf(instance.k, point.state)
+    if not _propose_support(instance.k, point, support.point, mandate, is_leaf):
+        return -math.inf
+    low, high = interval
+    first_deviation = relaxed.deviation if relaxed.deviation > low else high  # It must not be zero.
+    rule = StoppingRule(_cutoff(instance, subtrees), subtrees.settings.accuracy, 0.0)
+    solution = solve_support(
+        instance, support, minimise, support_memory, mandate, relaxed.tangent, first_deviation, rule
+    )
+    if solution.value < subtrees.values[INCUMBENT]:
+        subtrees.values[INCUMBENT] = solution.value
+        for leg in range(len(support.best)):
+            subtrees.best[leg] = support.best[leg]
+    if is_leaf:
+        return solution.bound
+    if solution.base == math.inf:
+        return -math.inf  # An empty support leaves no scores.
+    return solution.base - best_total(instance.k, point.state, support.point.score, support.point.top_scores)
+
+
+@step
+def _solve_child(
     instance: Instance,
     split: Split,
     point: Point,
     minimise: Minimiser,
-    scratch: Scratch,
+    memory: MethodMemory,
     mandate: Mandate | None,
-    bench: Bench,
-    bench_scratch: Scratch,
-    walk: Walk,
-    size: int,
-) -> tuple[int, int, int]:
-    """Expand the stack of ``size`` nodes at the start of ``walk.nodes``; waiting nodes collect at its end.
+    support: Support,
+    support_memory: MethodMemory,
+    subtrees: Subtrees,
+    parent: _Parent,
+    is_first: bool,
+) -> None:
+    """Make one child of ``parent``, and prune it or store it."""
+    decode(subtrees.parent_code, point)
+    interval = apply_branch(point.state, parent.interval, parent.deviation, parent.branch, is_first)
+    cutoff = _cutoff(instance, subtrees)
+    if parent.bound >= cutoff or not exclude_twins(point.state, mandate):
+        return
 
-    Returns the stack's size, the number of waiting nodes, and the number of nodes solved.
-    """
-    nodes, k, waiting, solved = walk.nodes, instance.k, 0, 0
-    while size > 0 and solved < walk.budget and not point.stop[0]:
-        size -= 1
-        parent, first_child = nodes.records[size], size
-        floor, branch, sigmas = parent.bound, parent.branch, (parent.low, parent.deviation, parent.high)
-        plane = Plane(parent.reward, parent.risk, parent.offset)
-        for leg in range(len(walk.parent)):
-            walk.parent[leg] = nodes.codes[size, leg]
+    relaxed = relax(instance, split, point, minimise, memory, parent.plane, interval, cutoff)
+    subtrees.counts[SOLVED] += 1
+    bound = _higher(parent.bound, relaxed.bound)
+    if bound >= cutoff:
+        return
 
-        for side in range(1 if branch == UNSOLVED else 2):
-            cutoff, interval = _cutoff(instance, walk), _make_child(point, walk, branch, side, sigmas)
-            if floor >= cutoff or not _exclude_twins(point.state, mandate):
-                continue
-            relaxed = relax(instance, split, point, minimise, scratch, plane, interval, cutoff)
-            bound, solved = _higher(floor, relaxed.bound), solved + 1
-            if bound >= cutoff:
-                continue
-            fix_by_score(k, point, cutoff - relaxed.bound)
-            if not _exclude_twins(point.state, mandate):
-                continue
+    fix_by_reduced_cost(instance.k, point, cutoff - relaxed.bound)
+    if not exclude_twins(point.state, mandate):
+        return
 
-            is_leaf = open_slots(k, point.state) == 0 or not _has_free_leg(point.state)
-            if _propose_support(k, point, bench.point, mandate, is_leaf):
-                start = (
-                    relaxed.tangent,
-                    relaxed.deviation if relaxed.deviation > interval[0] else interval[1],
-                )
-                settled = settle(
-                    instance, bench, minimise, bench_scratch, mandate, start, (cutoff, walk.accuracy)
-                )
-                by_cut = _learn_from_support(k, walk, point.state, bench.point, bench.best, settled, is_leaf)
-                bound, cutoff = _higher(bound, by_cut), _cutoff(instance, walk)
+    by_cut = _try_relaxed_support(
+        instance, point, minimise, mandate, support, support_memory, subtrees, relaxed, interval
+    )
+    bound = _higher(bound, by_cut)
+    cutoff = _cutoff(instance, subtrees)
+    if bound >= cutoff:
+        return
 
-            if bound >= cutoff:
-                continue
-            if is_leaf:
-                walk.tally[UNRESOLVED] = min(walk.tally[UNRESOLVED], bound)
-            elif bound > walk.level:
-                waiting += 1
-                _store(nodes, len(nodes.records) - waiting, point, relaxed, interval, (bound, cutoff))
-            else:
-                _store(nodes, size, point, relaxed, interval, (bound, cutoff))
-                size += 1
-        if size == first_child + 2:
-            _order_siblings(nodes, first_child)
-    return size, waiting, solved
+    if _is_leaf(instance.k, point.state):
+        subtrees.values[UNRESOLVED] = min(subtrees.values[UNRESOLVED], bound)
+    else:
+        _store(subtrees, point, relaxed, interval, bound, cutoff)
+
+
+@kernel
+def walk_subtrees(
+    instance: Instance,
+    split: Split,
+    point: Point,
+    minimise: Minimiser,
+    memory: MethodMemory,
+    mandate: Mandate | None,
+    support: Support,
+    support_memory: MethodMemory,
+    subtrees: Subtrees,
+) -> None:
+    """Expand the node on top of the stack, until the stack is empty or the budget is spent."""
+    counts = subtrees.counts
+    while counts[STACKED] > 0 and counts[SOLVED] < subtrees.settings.budget and not point.stop[0]:
+        parent = _pop(subtrees)
+        first_child = counts[STACKED]
+        children = 1 if parent.branch == UNSOLVED else 2  # An unsolved root is its own only child.
+        for child in range(children):
+            is_first = child == 0
+            _solve_child(
+                instance,
+                split,
+                point,
+                minimise,
+                memory,
+                mandate,
+                support,
+                support_memory,
+                subtrees,
+                parent,
+                is_first,
+            )
+        if counts[STACKED] == first_child + 2:
+            _order_siblings(subtrees.nodes, first_child)

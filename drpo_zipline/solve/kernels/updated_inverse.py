@@ -4,50 +4,99 @@ Rounding errors build up here, but they only slow the active-set method: it corr
 gradients, and the bound never relies on it.
 """
 
-from drpo_zipline.arrays import Vector
-from drpo_zipline.compiling import step
-from drpo_zipline.solve.kernels.workspace import Inverse
+from typing import NamedTuple
 
+import numpy as np
+
+from drpo_zipline.arrays import Indices, Matrix, Vector
+from drpo_zipline.compiling import step
+
+# Places in ``Inverse.counts``: the number of members, and of updates since the inverse was last built afresh.
 SIZE, UPDATES = 0, 1
+# The Sherman-Morrison denominator is positive on paper. This floor keeps rounding from changing its sign.
+_LEAST_DENOMINATOR = 1e-12
+# A row's length is an odd number of cache lines, so that the rows start in different sets of the cache.
+_CACHE_LINE = 8
+
+
+class Inverse(NamedTuple):
+    """H, the inverse of ``M = R + diag(extra)`` on the legs ``members``. A *place* indexes the members."""
+
+    matrix: Matrix  # H is its top left corner
+    members: Indices
+    extra: Vector  # by place
+    column: Vector  # scratch: the vector of a rank-one update
+    counts: Indices
+
+
+def new_inverse(legs: int) -> Inverse:
+    """An inverse with no members. Only the corner of the matrix that comes into use takes real memory."""
+    row_length = (legs // (2 * _CACHE_LINE) * 2 + 3) * _CACHE_LINE
+    return Inverse(
+        matrix=np.empty((legs, row_length)),
+        members=np.zeros(legs, dtype=np.int64),
+        extra=np.zeros(legs),
+        column=np.zeros(legs),
+        counts=np.zeros(2, dtype=np.int64),
+    )
+
+
+@step
+def clear(inverse: Inverse) -> None:
+    """Drop every member, and with them the rounding errors."""
+    inverse.counts[SIZE] = 0
+    inverse.counts[UPDATES] = 0
 
 
 @step
 def _add_outer_product(inverse: Inverse, size: int, factor: float) -> None:
+    """``H += factor * column column'``."""
     column = inverse.column
     for place in range(size):
-        row, scaled = inverse.matrix[place], factor * column[place]
+        row = inverse.matrix[place]
+        scaled = factor * column[place]
         for other in range(size):
             row[other] += scaled * column[other]
     inverse.counts[UPDATES] += 1
 
 
 @step
-def add_member(inverse: Inverse, remainder: Vector, leg: int, extra: float, damping: float) -> None:
-    """Border the matrix with one leg. ``damping`` keeps duplicate assets from making it singular."""
-    size, matrix, column = inverse.counts[SIZE], inverse.matrix, inverse.column
-    border = matrix[size]
+def add_member(inverse: Inverse, remainder: Matrix, leg: int, extra: float, damping: float) -> None:
+    """Border M with one leg. ``damping`` is added to its diagonal, so that duplicates leave M invertible.
+
+    For a new column b and diagonal entry c, let u = H b, and p = c - b'u be the Schur complement. Then the
+    new inverse is ``[[H + u u' / p, -u / p], [-u' / p, 1 / p]]``.
+    """
+    size = inverse.counts[SIZE]
+    border = inverse.matrix[size]  # The new row holds b until it is overwritten.
     for place in range(size):
         border[place] = remainder[leg, inverse.members[place]]
     pivot = remainder[leg, leg] + extra + damping
     for place in range(size):
-        row, total = matrix[place], 0.0
+        row = inverse.matrix[place]
+        total = 0.0
         for other in range(size):
             total += row[other] * border[other]
-        column[place] = total
+        inverse.column[place] = total
         pivot -= total * border[place]
-    reciprocal = 1 / max(pivot, damping)
+    reciprocal = 1 / max(pivot, damping)  # On paper the pivot is at least the damping.
     _add_outer_product(inverse, size, reciprocal)
     for place in range(size):
-        border[place] = matrix[place, size] = -reciprocal * column[place]
+        border[place] = inverse.matrix[place, size] = -reciprocal * inverse.column[place]
     border[size] = reciprocal
-    inverse.members[size], inverse.extra[size] = leg, extra
+    inverse.members[size] = leg
+    inverse.extra[size] = extra
     inverse.counts[SIZE] = size + 1
 
 
 @step
 def remove_member(inverse: Inverse, place: int) -> None:
-    """Drop the leg at ``place``; the last member takes that place."""
-    last, matrix, column = inverse.counts[SIZE] - 1, inverse.matrix, inverse.column
+    """Drop the leg at ``place``; the last member takes that place.
+
+    With h the leg's column of H, the others' inverse is what ``H - h h' / h[place]`` has in their rows.
+    """
+    matrix, column = inverse.matrix, inverse.column
+    last = inverse.counts[SIZE] - 1
     for other in range(last + 1):
         column[other] = matrix[place, other]
     pivot = column[place]
@@ -55,16 +104,20 @@ def remove_member(inverse: Inverse, place: int) -> None:
     for other in range(last):
         matrix[place, other] = matrix[other, place] = matrix[last, other if other != place else last]
     _add_outer_product(inverse, last, -1 / pivot)
-    inverse.members[place], inverse.extra[place] = inverse.members[last], inverse.extra[last]
+    inverse.members[place] = inverse.members[last]
+    inverse.extra[place] = inverse.extra[last]
     inverse.counts[SIZE] = last
 
 
 @step
 def set_extra(inverse: Inverse, place: int, extra: float) -> None:
-    """Change one diagonal entry, by the Sherman-Morrison formula."""
-    change, size = extra - inverse.extra[place], inverse.counts[SIZE]
-    if change != 0:
-        for other in range(size):
-            inverse.column[other] = inverse.matrix[place, other]
-        _add_outer_product(inverse, size, -change / max(1 + change * inverse.column[place], 1e-12))
-        inverse.extra[place] = extra
+    """Change a diagonal entry of M by Sherman-Morrison: ``H -= change h h' / (1 + change h[place])``."""
+    change = extra - inverse.extra[place]
+    if change == 0:
+        return
+    size = inverse.counts[SIZE]
+    for other in range(size):
+        inverse.column[other] = inverse.matrix[place, other]
+    denominator = max(1 + change * inverse.column[place], _LEAST_DENOMINATOR)
+    _add_outer_product(inverse, size, -change / denominator)
+    inverse.extra[place] = extra

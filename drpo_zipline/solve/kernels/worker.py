@@ -1,28 +1,34 @@
 """One thread's way into the compiled code."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from drpo_zipline.arrays import Indices, Vector
+from drpo_zipline.arrays import Indices, Matrix, Vector
 from drpo_zipline.compiling import routine
 from drpo_zipline.model.worst_case import Plane
 from drpo_zipline.solve.kernels.active_set import solve_active_set
-from drpo_zipline.solve.kernels.fixed_support import Settled, new_bench, settle
-from drpo_zipline.solve.kernels.instance import IN, OUT, Instance, Split, States
+from drpo_zipline.solve.kernels.active_set_step import ActiveSet, new_active_set
+from drpo_zipline.solve.kernels.fixed_support import SupportSolution, new_support, solve_support
+from drpo_zipline.solve.kernels.instance import IN, OUT, Instance, Interval, Split, States
 from drpo_zipline.solve.kernels.interior_point import solve_interior_point
+from drpo_zipline.solve.kernels.interior_state import new_interior_point
 from drpo_zipline.solve.kernels.mandate import Mandate
-from drpo_zipline.solve.kernels.newton_step import new_barrier
 from drpo_zipline.solve.kernels.nodes import Nodes, new_nodes
-from drpo_zipline.solve.kernels.perspective_bound import Certificate, Surrogate
-from drpo_zipline.solve.kernels.relaxation import Minimiser, Relaxed, Scratch, relax
-from drpo_zipline.solve.kernels.swaps import swap_legs
-from drpo_zipline.solve.kernels.tree_walk import INCUMBENT, UNRESOLVED, Walk, explore
-from drpo_zipline.solve.kernels.workspace import Flag, new_active_set, new_point
+from drpo_zipline.solve.kernels.perspective_bound import Certificate, StoppingRule, Surrogate
+from drpo_zipline.solve.kernels.point import StopFlag, new_point
+from drpo_zipline.solve.kernels.relaxation import MethodMemory, Minimiser, Relaxed, relax
+from drpo_zipline.solve.kernels.swaps import Neighbourhood, swap_legs
+from drpo_zipline.solve.kernels.tree_walk import INCUMBENT, UNRESOLVED, Subtrees, WalkSettings, walk_subtrees
 
+# How many legs are tried in place of each dropped one. Each costs a solve, and the first is usually the best.
 _SHORTLIST = 3
-_compiled: dict[object, Minimiser] = {}
+# A walk stores at most one node for each that it solves. It can pass its budget by one, and ordering two
+# siblings needs a spare place.
+_SPARE_NODES = 4
+_minimisers: dict[Callable[..., object], Minimiser] = {}
 
 
 class Candidate(NamedTuple):
@@ -34,93 +40,117 @@ class Candidate(NamedTuple):
     deviation: float
 
 
-class Exploration(NamedTuple):
-    """The nodes a walk left open, how many it solved, its best portfolio, and its least unresolved bound."""
+class WalkResult(NamedTuple):
+    """What came of searching some subtrees."""
 
-    left: Nodes
+    open_nodes: Nodes
     solved: int
-    found: Candidate
-    unresolved: float
+    best: Candidate
+    unresolved: float  # the least bound of a leaf that could not be closed
 
 
 class Worker:
-    """Scratch memory for one instance. ``point`` holds the last relaxation, ``bench`` the last support."""
+    """Memory for one instance. ``point`` holds the last relaxation, and ``support`` the last support."""
 
-    def __init__(self, instance: Instance, covariance: Vector, mandate: Mandate | None, stop: Flag) -> None:
+    def __init__(
+        self, instance: Instance, covariance: Matrix, mandate: Mandate | None, stop: StopFlag
+    ) -> None:
         legs = len(instance.mean)
         self.instance = instance
         self.point = new_point(legs, stop)
-        self.bench = new_bench(Split(covariance, np.zeros(legs), 0.0), stop)
+        self.support = new_support(covariance, stop)
         self._mandate = mandate
-        self._scratch: Scratch = new_active_set(legs) if mandate is None else new_barrier(mandate)
-        self._bench_scratch: Scratch = new_active_set(legs) if mandate is None else self._scratch
-        method = solve_active_set if mandate is None else solve_interior_point
-        if method not in _compiled:
-            goal = (0.0, 0.0, 0.0)
-            arguments = (instance, self.bench.covariance, Surrogate(*goal), self.point, self._scratch, goal)
-            _compiled[method] = routine(method, (0.0, Certificate(0.0, *goal)), arguments)
-        self._minimise = _compiled[method]
-        self._on_bench = (self.bench, self._minimise, self._bench_scratch, mandate)
         self._last_split: Split | None = None
+        self._memory: MethodMemory
+        self._support_memory: MethodMemory
+        if mandate is None:
+            # An active set keeps an inverse of its matrix, and relaxations and supports use different ones.
+            self._memory = new_active_set(legs)
+            self._support_memory = new_active_set(legs)
+        else:
+            self._memory = self._support_memory = new_interior_point(mandate)
+        self._minimise = self._compiled(solve_active_set if mandate is None else solve_interior_point)
+        self._support_arguments = (instance, self.support, self._minimise, self._support_memory, mandate)
+
+    def _compiled(self, method: Callable[..., tuple[float, Certificate]]) -> Minimiser:
+        if method not in _minimisers:
+            # Only the types of these values matter.
+            surrogate, rule = Surrogate(0.0, 0.0, 0.0), StoppingRule(0.0, 0.0, 0.0)
+            arguments = (self.instance, self.support.covariance, surrogate, self.point, self._memory, rule)
+            _minimisers[method] = routine(method, (0.0, Certificate(0.0, 0.0, 0.0, 0.0)), arguments)
+        return _minimisers[method]
 
     def forget(self) -> None:
         """Drop what earlier solves left behind, so that results do not depend on which thread did what."""
-        if self._mandate is None:
-            self._scratch.last_weight[0] = self._bench_scratch.last_weight[0] = 0.0
-        self.bench.point.weights[:] = 0.0
+        _discard_inverse(self._memory)
+        _discard_inverse(self._support_memory)
+        self.support.point.weights[:] = 0.0
 
-    def _use(self, split: Split) -> None:
-        if split is not self._last_split and self._mandate is None:
-            self._scratch.last_weight[0] = 0.0
+    def _use_split(self, split: Split) -> None:
+        if split is not self._last_split:
+            _discard_inverse(self._memory)
         self._last_split = split
 
-    def _put_on_bench(self, support: Indices) -> None:
-        self.bench.point.state[:] = OUT
-        self.bench.point.state[support] = IN
+    def _use_support(self, legs: Indices) -> None:
+        self.support.point.state[:] = OUT
+        self.support.point.state[legs] = IN
 
-    def relax(self, split: Split, plane: Plane, interval: tuple[float, float], cutoff: float) -> Relaxed:
+    def relax(self, split: Split, plane: Plane, interval: Interval, cutoff: float) -> Relaxed:
         """Bound the node in ``point``."""
-        self._use(split)
-        return relax(self.instance, split, self.point, self._minimise, self._scratch, plane, interval, cutoff)
+        self._use_split(split)
+        return relax(self.instance, split, self.point, self._minimise, self._memory, plane, interval, cutoff)
 
-    def settle(self, support: Indices, near: Candidate, accuracy: float, cutoff: float = math.inf) -> Settled:
+    def solve_support(
+        self, legs: Indices, near: Candidate, accuracy: float, cutoff: float = math.inf
+    ) -> SupportSolution:
         """Solve one support, starting from the plane and sigma of ``near``."""
-        self._put_on_bench(support)
-        goal = (min(cutoff, self.instance.ceiling), accuracy)
-        return settle(self.instance, *self._on_bench, (near.plane, near.deviation), goal)
+        self._use_support(legs)
+        rule = StoppingRule(min(cutoff, self.instance.ceiling), accuracy, 0.0)
+        return solve_support(*self._support_arguments, near.plane, near.deviation, rule)
 
-    def candidate(self, settled: Settled) -> Candidate:
-        """The portfolio that the last `settle` found."""
-        return Candidate(settled.value, self.bench.best.copy(), settled.plane, settled.deviation)
+    def candidate(self, solution: SupportSolution) -> Candidate:
+        """The portfolio that the last `solve_support` found."""
+        return Candidate(solution.value, self.support.best.copy(), solution.plane, solution.deviation)
 
-    def swap(self, support: Indices, near: Candidate, allowed: States) -> Indices:
+    def swap(self, legs: Indices, near: Candidate, decided: States) -> Indices:
         """Improve a support by single moves, under the parabola that touches the objective at ``near``."""
-        self._put_on_bench(support)
-        plane, weight = near.plane, near.plane.risk / (2 * near.deviation)
-        surrogate = Surrogate(plane.reward, weight, weight * near.deviation**2 - plane.offset)
-        shortlist = np.zeros(_SHORTLIST, dtype=np.int64)
-        swap_legs(self.instance, *self._on_bench, surrogate, allowed, shortlist)
-        return np.flatnonzero(self.bench.point.state == IN)
-
-    def explore(
-        self,
-        split: Split,
-        stack: Nodes,
-        best: Candidate,
-        precision: tuple[float, float],
-        effort: tuple[float, int],
-    ) -> Exploration:
-        """Walk the tree from a stack. ``precision`` is (margin, accuracy); ``effort`` is (level, budget)."""
-        self._use(split)
-        size, legs = stack.codes.shape
-        nodes = new_nodes(size + effort[1] + 4, legs)
-        nodes.records[:size], nodes.codes[:size] = stack
-        tally = np.array([best.value, math.inf])
-        walk = Walk(nodes, np.zeros(legs, dtype=np.int8), np.zeros(legs), tally, *precision, *effort)
-        scratch = (self.point, self._minimise, self._scratch, self._mandate, self.bench, self._bench_scratch)
-        size, waiting, solved = explore(self.instance, split, *scratch, walk, size)
-        left = np.r_[len(nodes.records) - waiting : len(nodes.records), :size]
-        found = best._replace(value=float(tally[INCUMBENT]), weights=walk.best)
-        return Exploration(
-            Nodes(nodes.records[left], nodes.codes[left]), solved, found, float(tally[UNRESOLVED])
+        self._use_support(legs)
+        weight = near.plane.risk / (2 * near.deviation)
+        parabola = Surrogate(near.plane.reward, weight, weight * near.deviation**2 - near.plane.offset)
+        swap_legs(
+            *self._support_arguments, Neighbourhood(parabola, decided, np.zeros(_SHORTLIST, dtype=np.int64))
         )
+        return np.flatnonzero(self.support.point.state == IN)
+
+    def walk(self, split: Split, stack: Nodes, incumbent: Candidate, settings: WalkSettings) -> WalkResult:
+        """Search the subtrees of the nodes on ``stack``, the last one first."""
+        self._use_split(split)
+        stacked, legs = stack.codes.shape
+        nodes = new_nodes(stacked + settings.budget + _SPARE_NODES, legs)
+        nodes.records[:stacked] = stack.records
+        nodes.codes[:stacked] = stack.codes
+        subtrees = Subtrees(
+            nodes=nodes,
+            parent_code=np.zeros(legs, dtype=np.int8),
+            best=np.zeros(legs),
+            values=np.array([incumbent.value, math.inf]),
+            counts=np.array([stacked, 0, 0], dtype=np.int64),
+            settings=settings,
+        )
+        for_nodes = (self.instance, split, self.point, self._minimise, self._memory, self._mandate)
+        walk_subtrees(*for_nodes, self.support, self._support_memory, subtrees)
+
+        stacked, deferred, solved = subtrees.counts.tolist()
+        still_open = np.r_[len(nodes.records) - deferred : len(nodes.records), :stacked]
+        return WalkResult(
+            open_nodes=Nodes(nodes.records[still_open], nodes.codes[still_open]),
+            solved=solved,
+            best=incumbent._replace(value=float(subtrees.values[INCUMBENT]), weights=subtrees.best),
+            unresolved=float(subtrees.values[UNRESOLVED]),
+        )
+
+
+def _discard_inverse(memory: MethodMemory) -> None:
+    """The interior-point method starts afresh each time anyway."""
+    if isinstance(memory, ActiveSet):
+        memory.last_weight[0] = 0.0

@@ -6,9 +6,8 @@ from drpo_zipline.solve.state import Search
 
 
 def closed_form(search: Search, support: Indices) -> Answer:
-    """Solve a support by a few small quadratic programs; see `support`."""
+    """Solve a support by a few small quadratic programs; see `kernels.fixed_support`."""
     worker = search.worker
-    settled = worker.settle(support, search.best, search.accuracy)
-    return Answer(
-        worker.candidate(settled), settled.bound, Cut(settled.base, worker.bench.point.score.copy())
-    )
+    solution = worker.solve_support(support, search.best, search.accuracy)
+    cut = Cut(solution.base, worker.support.point.score.copy())
+    return Answer(worker.candidate(solution), solution.bound, cut)

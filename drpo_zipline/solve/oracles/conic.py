@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from drpo_zipline.arrays import Vector
+from drpo_zipline.arrays import Indices, Vector
 
-Indices = NDArray[np.intp]
 ConeKind = Literal["zero", "nonnegative", "quadratic", "semidefinite"]
 
 

@@ -13,7 +13,8 @@ from drpo_zipline.solve.state import Search
 class Cut(NamedTuple):
     """``F(x) >= base + bend (sigma - low) (high - sigma) - sum of scores over the legs that x holds``.
 
-    The paper's cut has no bend.
+    The bend restores what the secant over (low, high) took off ``B sigma``. The paper's cut (12) has none:
+    its scores are minus the subgradient (11), and its base is f(z) plus the scores of z.
     """
 
     base: float
@@ -23,7 +24,10 @@ class Cut(NamedTuple):
     high: float = 0.0
 
     def bases(self, edges: Vector) -> Vector:
-        """The least that the terms before the scores can be, for sigma between neighbouring edges."""
+        """The least that the terms before the scores can be, for sigma between neighbouring edges.
+
+        They are concave in sigma, so the least is at an edge.
+        """
         at_edges = self.base + self.bend * (edges - self.low) * (self.high - edges)
         return np.minimum(at_edges[:-1], at_edges[1:])
 

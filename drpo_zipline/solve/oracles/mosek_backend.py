@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from drpo_zipline.arrays import Indices
 from drpo_zipline.errors import SolverError
-from drpo_zipline.solve.oracles.conic import Cone, ConicProgram, ConicSolution, Indices, never_stop
+from drpo_zipline.solve.oracles.conic import Cone, ConicProgram, ConicSolution, never_stop
 from drpo_zipline.solve.oracles.stop_callback import stop_callback
 
 _DOMAINS = {

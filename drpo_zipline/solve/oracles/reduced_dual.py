@@ -1,4 +1,4 @@
-"""The reduced dual semidefinite program of Kobayashi, Takano and Nakata (2023), and its completion.
+"""The reduced dual semidefinite program (17) of Kobayashi, Takano and Nakata (2023), and its completion.
 
 On a support of k assets with mean mu and covariance Sigma = R R', the program is
 
@@ -20,12 +20,13 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import linprog
 
-from drpo_zipline.arrays import Vector
+from drpo_zipline.arrays import Indices, Matrix, Vector
 from drpo_zipline.errors import SolverError
 from drpo_zipline.model.problem import Problem
-from drpo_zipline.solve.oracles.conic import Backend, ConicProgram, Indices, ProgramBuilder, never_stop
+from drpo_zipline.solve.oracles.conic import Backend, ConicProgram, ProgramBuilder, never_stop
 
 _INFEASIBLE = 2  # linprog's status
+# The tightest that HiGHS accepts, since a support wrongly called empty would be lost.
 _EMPTY_TOLERANCE = 1e-10
 
 
@@ -35,7 +36,7 @@ class Region(NamedTuple):
     Both are otherwise free, and ``cost @ (x, v)`` is added to the objective.
     """
 
-    matrix: Vector
+    matrix: Matrix
     limit: Vector
     cost: Vector
 
@@ -59,7 +60,7 @@ class ReducedDual(NamedTuple):
     """The program, R, and the places of eta, u, pi and nu among its variables and of x among its duals."""
 
     program: ConicProgram
-    root: Vector
+    root: Matrix
     probabilities: Indices
     shifts: Indices
     budget_multiplier: Indices
@@ -160,7 +161,7 @@ def describe_reduced_dual(problem: Problem, support: Indices, region: Region) ->
     )
 
 
-def _repaired(probabilities: Vector, shifts: Vector, radius: float) -> tuple[Vector, Vector]:
+def _repaired(probabilities: Vector, shifts: Matrix, radius: float) -> tuple[Vector, Matrix]:
     """Move eta and U into the feasible set, by about as little as the solver's rounding left them outside."""
     probabilities = np.maximum(probabilities, 0.0)
     probabilities /= probabilities.sum()
@@ -173,8 +174,8 @@ def _repaired(probabilities: Vector, shifts: Vector, radius: float) -> tuple[Vec
     return probabilities / total, shifts / math.sqrt(total)
 
 
-def complete(problem: Problem, support: Indices, dual: ReducedDual, values: Vector) -> tuple[Vector, Vector]:
-    """The matrix-completion step: from the program's solution, eta and the betas of all N assets as columns.
+def complete(problem: Problem, support: Indices, dual: ReducedDual, values: Vector) -> tuple[Vector, Matrix]:
+    """The paper's matrix completion (18): from the solution, eta and the betas of all N assets as columns.
 
     ``beta_bar_l = eta_l mu + Sigma[:, z] Sigma[z, z]^-1 (beta_l - eta_l mu[z])`` for the support z.
     """

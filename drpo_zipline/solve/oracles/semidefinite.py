@@ -17,23 +17,29 @@ from drpo_zipline.solve.kernels.mandate import (
     build_mandate,
 )
 from drpo_zipline.solve.kernels.perspective_bound import score_legs
-from drpo_zipline.solve.kernels.workspace import new_point
+from drpo_zipline.solve.kernels.point import new_point
 from drpo_zipline.solve.oracles.closed_form import closed_form
 from drpo_zipline.solve.oracles.conic import Backend
 from drpo_zipline.solve.oracles.interface import Answer, Cut
 from drpo_zipline.solve.oracles.reduced_dual import DualSolution, Region, solve_reduced_dual
 from drpo_zipline.solve.state import Search
 
+# The two oracles' values must agree to this share, which is well above a conic solver's usual error. A cut
+# that is too low is only weak, so it gets more room; one that is too high would be false, so it gets far
+# less.
 _AGREEMENT = 1e-5
+_WEAK_CUT_ALLOWANCE, _HIGH_CUT_ALLOWANCE = 10, 0.01
 _OWN_ROWS = slice(CARDINALITY + 1, None)
 
 
 def _region(mandate: Mandate, support: Indices, sign: Vector) -> Region:
     """The mandate on a support, in signed weights and kept holdings. Its own rows come first."""
-    terms, kinked = mandate.terms[support], np.flatnonzero(mandate.kink[support] > 0)
+    terms = mandate.terms[support]
+    kinked = np.flatnonzero(mandate.kink[support] > 0)
     rows = np.hstack([terms[:, WEIGHT].T * sign, terms[kinked, KEPT].T])
     variables = np.eye(rows.shape[1])
-    weights, kept = variables[: len(support)] * sign[:, None], variables[len(support) :]
+    weights = variables[: len(support)] * sign[:, None]
+    kept = variables[len(support) :]
     capped = (mandate.high[support] < 1) | (sign < 0).any()
     blocks = [
         (rows[_OWN_ROWS], (mandate.limits - terms[:, HELD].sum(axis=0))[_OWN_ROWS]),
@@ -47,9 +53,11 @@ def _region(mandate: Mandate, support: Indices, sign: Vector) -> Region:
 
 
 def _cut(search: Search, mandate: Mandate, dual: DualSolution) -> Cut:
-    """Without a mandate the scores are the paper's ``gamma omega^2 / 2``."""
-    legs, multipliers = search.legs, np.zeros(len(mandate.limits))
-    multipliers[COST], multipliers[BUDGET] = 1.0, -dual.budget_multiplier
+    """The paper's cut (12). Without a mandate the scores are its ``gamma omega^2 / 2``, as in (11)."""
+    legs = search.legs
+    multipliers = np.zeros(len(mandate.limits))
+    multipliers[COST] = 1.0
+    multipliers[BUDGET] = -dual.budget_multiplier
     multipliers[_OWN_ROWS] = dual.multipliers[: len(multipliers[_OWN_ROWS])]
     point = new_point(len(legs.asset), search.control.flag)
     point.gain[:] = -legs.sign * dual.loss_gradient[legs.asset]
@@ -59,7 +67,8 @@ def _cut(search: Search, mandate: Mandate, dual: DualSolution) -> Cut:
 
 def semidefinite(backend: Backend, search: Search, support: Indices) -> Answer:
     """Cut with the semidefinite program. The portfolio is the closed form's, which has exact zeros."""
-    reference, control, legs = closed_form(search, support), search.control, search.legs
+    control, legs = search.control, search.legs
+    reference = closed_form(search, support)
     if len(support) == 0:
         return reference
     mandate = build_mandate(search.problem, legs)
@@ -74,14 +83,25 @@ def semidefinite(backend: Backend, search: Search, support: Indices) -> Answer:
         raise
     if control.stopped or (dual is None and reference.candidate.value == math.inf):
         return reference
-    if dual is not None:
-        cut, expected = _cut(search, mandate, dual), reference.candidate.value
-        value, at_support = dual.value - mandate.limits[COST], cut.base - cut.scores[support].sum()
-        allowance = _AGREEMENT * max(1.0, abs(value))
-        if abs(value - expected) <= allowance and -10 * allowance <= at_support - expected <= allowance / 100:
-            return reference._replace(cut=cut)
-    found = "no portfolio" if dual is None else f"{value:.8g} and a cut worth {at_support:.8g}"
-    raise SolverError(
+    expected = reference.candidate.value
+    if dual is None:
+        raise _disagreement("no portfolio", expected)
+    cut = _cut(search, mandate, dual)
+    value = dual.value - mandate.limits[COST]
+    at_support = cut.base - cut.scores[support].sum()
+    if not _agrees(value, at_support, expected):
+        raise _disagreement(f"{value:.8g} and a cut worth {at_support:.8g}", expected)
+    return reference._replace(cut=cut)
+
+
+def _agrees(value: float, cut_at_support: float, expected: float) -> bool:
+    allowance = _AGREEMENT * max(1.0, abs(value))
+    cut_error = (cut_at_support - expected) / allowance
+    return abs(value - expected) <= allowance and -_WEAK_CUT_ALLOWANCE <= cut_error <= _HIGH_CUT_ALLOWANCE
+
+
+def _disagreement(found: str, expected: float) -> SolverError:
+    return SolverError(
         f"On one support the semidefinite oracle found {found}, but the closed form found "
-        f"{reference.candidate.value:.8g}, so its cuts cannot be trusted. Use --oracle closed-form."
+        f"{expected:.8g}, so its cuts cannot be trusted. Use --oracle closed-form."
     )

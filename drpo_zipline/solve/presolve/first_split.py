@@ -2,25 +2,30 @@
 
 import numpy as np
 
-from drpo_zipline.estimation.covariance.forms import (
-    FactorCovariance,
-)
+from drpo_zipline.arrays import Vector
+from drpo_zipline.estimation.covariance.forms import Covariance, FactorCovariance
 from drpo_zipline.model.problem import Problem
 from drpo_zipline.solve.kernels.instance import Legs, Split
 
 # Leaving a little on the diagonal keeps the remainder well conditioned.
 _SHARE = 0.98
+# Times N, this exceeds the error of an eigenvalue of a correlation matrix, whose norm is at most N.
+_EIGENVALUE_ERROR = 1e-13
 
 
 def uniform_split(problem: Problem, legs: Legs) -> Split:
-    """Take the same share of every variance; in the low-rank form, take the noise, which needs no algebra."""
-    variances = problem.covariance.variances
-    if isinstance(problem.covariance, FactorCovariance):
-        diagonal = _SHARE * problem.covariance.specific
-    else:
-        deviations = np.sqrt(np.where(variances > 0, variances, 1.0))
-        least = np.linalg.eigvalsh(problem.covariance.matrix / deviations / deviations[:, None])[0]
-        diagonal = _SHARE * max(least - 1e-13 * len(variances), 0.0) * variances
+    """Take out nearly all of a diagonal that is known to leave the rest semidefinite."""
+    diagonal = _SHARE * _removable_diagonal(problem.covariance)
     remainder = problem.covariance.matrix.copy()
-    remainder.flat[:: len(remainder) + 1] -= diagonal
+    remainder[np.diag_indices(len(diagonal))] -= diagonal
     return Split(legs.matrix(remainder), diagonal[legs.asset], 0.0)
+
+
+def _removable_diagonal(covariance: Covariance) -> Vector:
+    """The specific variances, or else every variance times the least eigenvalue of the correlations."""
+    if isinstance(covariance, FactorCovariance):
+        return covariance.specific
+    variances = covariance.variances
+    deviations = np.sqrt(np.where(variances > 0, variances, 1.0))
+    least = np.linalg.eigvalsh(covariance.matrix / deviations / deviations[:, None])[0]
+    return max(least - _EIGENVALUE_ERROR * len(variances), 0.0) * variances

@@ -1,18 +1,30 @@
 """Presolve's costly second part, in stages: look harder for portfolios, tune the split, fix more legs."""
 
+from typing import NamedTuple
+
 from numpy.linalg import LinAlgError
 
-from drpo_zipline.solve.presolve.heuristics import shake
+from drpo_zipline.solve.presolve.heuristics import perturb_and_improve
 from drpo_zipline.solve.presolve.root import relax_root, tighten
-from drpo_zipline.solve.presolve.split_admm import Tuner
+from drpo_zipline.solve.presolve.split_admm import SplitAdmm
 from drpo_zipline.solve.state import Search
 
-_MOST_STAGES, _MOST_SHAKES = 8, 32
-# Tuning holds about ten matrices of legs by legs.
+
+class _Pace(NamedTuple):
+    iterations: int  # of ADMM in a stage
+    most_gap_left: float  # A stage that leaves a larger share of the root's gap is the last.
+
+
+_USUAL_PACE = _Pace(20, 0.9)
+# With thousands of legs ADMM converges slowly, but the tree gains still less, so the stages are more patient.
+_MANY_LEGS = 1000
+_PACE_FOR_MANY_LEGS = _Pace(40, 0.98)
+# ADMM holds about ten matrices of legs by legs.
 _MOST_LEGS_TO_TUNE = 4000
-# Tuning steps a stage, and the share of the root's gap that a stage may leave without being the last.
-# With thousands of legs tuning converges slowly, but the tree gains still less.
-_PACE, _PACE_FOR_MANY, _MANY_LEGS = (20, 0.9), (40, 0.98), 1000
+# The stages end after this many, or after this many in which ADMM failed to lift the bound.
+_MOST_STAGES, _MOST_SETBACKS = 8, 3
+# Perturbations of the incumbent in a stage. More legs make more local optima, and a dearer tree.
+_FEWEST_PERTURBATIONS, _MOST_PERTURBATIONS, _LEGS_FOR_EACH_PERTURBATION = 2, 32, 24
 
 
 class Strengthener:
@@ -20,48 +32,56 @@ class Strengthener:
 
     def __init__(self, search: Search) -> None:
         self._search = search
-        self._tuner: Tuner | None = None
+        self._admm: SplitAdmm | None = None
         self._stages = self._setbacks = 0
-        self._steps, self._slow_progress = _PACE if len(search.state) < _MANY_LEGS else _PACE_FOR_MANY
+        self._pace = _USUAL_PACE if len(search.state) < _MANY_LEGS else _PACE_FOR_MANY_LEGS
         self.is_worthwhile = True
+
+    def run(self) -> None:
+        """Run one stage, and decide whether another is worthwhile."""
+        search = self._search
+        gap_before = self._root_gap()
+        self._stages += 1
+        self._look_for_portfolios()
+        if search.weights is None or search.is_over:
+            self.is_worthwhile = False  # Without an incumbent nothing can be fixed.
+            return
+        has_better_split = len(search.state) <= _MOST_LEGS_TO_TUNE and self._tune_split()
+        tighten(search)
+        is_progressing = search.is_over or self._root_gap() < self._pace.most_gap_left * gap_before
+        self._setbacks += not has_better_split
+        is_promising = is_progressing if has_better_split else self._setbacks < _MOST_SETBACKS
+        self.is_worthwhile = is_promising and self._stages < _MOST_STAGES
 
     def _root_gap(self) -> float:
         return self._search.cutoff - relax_root(self._search, self._search.interval).bound
 
-    def run(self) -> None:
-        """One stage."""
-        search, before = self._search, self._root_gap()
-        relaxed, self._stages = search.worker.point.weights.copy(), self._stages + 1
-        for attempt in range(min(2 + len(relaxed) // 24, _MOST_SHAKES)):
+    def _look_for_portfolios(self) -> None:
+        search = self._search
+        relaxed = search.worker.point.weights.copy()
+        count = min(_FEWEST_PERTURBATIONS + len(relaxed) // _LEGS_FOR_EACH_PERTURBATION, _MOST_PERTURBATIONS)
+        first_seed = _MOST_PERTURBATIONS * self._stages
+        for seed in range(first_seed, first_seed + count):
             if not search.is_over:
-                search.offer(shake(search, search.worker, relaxed, _MOST_SHAKES * self._stages + attempt))
-        if search.weights is None or search.is_over:
-            self.is_worthwhile = False  # Without an incumbent nothing can be fixed.
-            return
-        has_gained = len(search.state) <= _MOST_LEGS_TO_TUNE and self._tune()
-        tighten(search)
-        self._setbacks += not has_gained
-        is_promising = search.is_over or self._root_gap() < self._slow_progress * before
-        self.is_worthwhile = self._stages < _MOST_STAGES and (
-            is_promising if has_gained else self._setbacks < 3
-        )
+                search.offer(perturb_and_improve(search, search.worker, relaxed, seed))
 
-    def _tune(self) -> bool:
+    def _tune_split(self) -> bool:
         """Adopt a newly tuned split if it lifts the root's bound; otherwise go on more cautiously."""
-        search, gap = self._search, self._root_gap()
-        tuner = self._tuner = self._tuner or Tuner(search)
+        search = self._search
+        gap_before = self._root_gap()
+        admm = self._admm = self._admm or SplitAdmm(search)
         try:
-            for _ in range(self._steps):
+            for _ in range(self._pace.iterations):
                 if search.control.stopped:
                     return False
-                tuner.step()
+                admm.iterate()
         except LinAlgError:  # Tuning only speeds the proof up, so the search goes on with the split it has.
-            self._tuner = None
+            self._admm = None
             return False
         previous = search.split
-        search.split = tuner.certified_split() or previous
-        if search.split is not previous and self._root_gap() < gap:
+        search.split = admm.certified_split() or previous
+        if search.split is not previous and self._root_gap() < gap_before:
             return True
         search.split = previous
-        tuner.slow_down()
+        admm.halve_steps()
         return False

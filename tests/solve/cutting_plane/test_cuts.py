@@ -18,7 +18,7 @@ from drpo_zipline.solve.oracles.choice import choose_oracle
 from drpo_zipline.solve.oracles.closed_form import closed_form
 from drpo_zipline.solve.oracles.mosek_backend import mosek_unavailable_reason
 from drpo_zipline.solve.presolve.first_split import uniform_split
-from drpo_zipline.solve.presolve.split_admm import Tuner
+from drpo_zipline.solve.presolve.split_admm import SplitAdmm
 from drpo_zipline.solve.state import Search
 from tests.solve.enumeration import support_value, true_optimum
 from tests.solve.oracles.mosek_stand_in import mosek_stand_in
@@ -70,10 +70,11 @@ def test_the_three_oracles_are_tight_and_valid(seed, has_mandate):
 def test_relaxation_cuts_hold_at_every_support_with_a_tuned_split(seed, has_mandate):
     search, random = new_search(small_problem(seed, has_mandate)), np.random.default_rng(seed)
     search.split = uniform_split(search.problem, search.legs)
-    tuner = Tuner(search)
+    admm = SplitAdmm(search)
     for _ in range(40):
-        tuner.step()
-    search.split = tuner.certified_split() or search.split
+        admm.iterate()
+    search.split = admm.certified_split()
+    assert search.split is not None
     portfolios = []
     for support, value in supports_and_values(search):
         if value < math.inf:
@@ -91,10 +92,10 @@ def test_relaxation_cuts_hold_at_every_support_with_a_tuned_split(seed, has_mand
 def test_a_tuned_split_is_semidefinite_and_below_the_covariance(seed):
     search = new_search(random_problem(6 * seed, size=40, k=5))
     search.split = uniform_split(search.problem, search.legs)
-    tuner = Tuner(search)
+    admm = SplitAdmm(search)
     for _ in range(40):
-        tuner.step()
-    remainder, diagonal, shift = tuner.certified_split()
+        admm.iterate()
+    remainder, diagonal, shift = admm.certified_split()
     assert np.linalg.eigvalsh(remainder)[0] > 0
     assert diagonal.min() >= 0
     assert (remainder + np.diag(diagonal) - shift <= search.covariance + 1e-12).all()
