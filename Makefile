@@ -3,18 +3,27 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --constraint constraints.txt
 # pip would compile on one core, and the libraries' own tests too. Python compiles whatever this misses.
 BYTECODE := $(BIN)/python -W ignore -m compileall -qq -j0 -x /tests/ .venv/lib || true
-KERNELS := $(shell grep -rlE '^@(kernel|step)' drpo_zipline --include='*.py')
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q
+KERNEL_TESTS := tests/compiling tests/solve/kernels tests/estimation/bootstrap/test_screens.py
 
-.PHONY: install demo test lint bench evidence
+.PHONY: install demo test compile test-bounds lint bench evidence
 
-install: .venv/installed .venv/kernels
+install: .venv/installed
 
 demo: install
 	$(BIN)/drpo demo
 
-test: lint .venv/kernels
+test: lint
+	$(MAKE) --no-print-directory --jobs 2 compile test-bounds
+	$(PYTEST) -n auto --maxprocesses 4 --dist worksteal
+
+compile: .venv/installed-dev
 	$(BIN)/python -m tests.compile_kernels
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+# Compiled code checks no index unless asked to. An error behind a function pointer cannot be raised, only reported.
+test-bounds: .venv/installed-dev
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=.venv/checked-kernels $(PYTEST) \
+		-W error::pytest.PytestUnraisableExceptionWarning $(KERNEL_TESTS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -23,7 +32,7 @@ lint: .venv/installed-dev
 	$(BIN)/lint-imports --no-cache
 
 # DATA is the folder of public data that docs/benchmarks.md describes.
-bench: .venv/installed-dev .venv/kernels
+bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(if $(DATA),--data "$(DATA)") $(ONLY)
 
 evidence: install
@@ -44,8 +53,3 @@ $(BIN)/python:
 	@$(PIP) --editable '.[dev]'
 	@$(BYTECODE)
 	@touch $@ .venv/installed
-
-# Numba does not notice when a function that a cached kernel calls has changed in another file.
-.venv/kernels: $(KERNELS) drpo_zipline/compiling.py | $(BIN)/python
-	@find drpo_zipline -name '*.nb[ci]' -delete
-	@touch $@

@@ -12,7 +12,15 @@ from pathlib import Path
 # Forking from a server that has made the slow imports spares each command several seconds.
 PROCESSES = multiprocessing.get_context("forkserver")
 PROCESSES.set_forkserver_preload(
-    [f"drpo_zipline.{name}" for name in ("cli.results", "cli.studying", "plugin.ingest", "plugin.runner")]
+    [
+        f"drpo_zipline.{name}"
+        for name in (
+            "cli.work.results",
+            "cli.work.studying",
+            "plugin.bundles.ingest",
+            "plugin.backtest.runner",
+        )
+    ]
     + ["arch.bootstrap"]
 )
 _PATIENCE_SECONDS = 200
