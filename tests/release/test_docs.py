@@ -80,3 +80,11 @@ def test_the_architecture_names_real_files():
     places = (CHECKOUT / "drpo_zipline", CHECKOUT / "tests")
     found = {name for name in named for place in places if any(place.rglob(name.removeprefix("tests/")))}
     assert found == set(named) != set()
+
+
+def test_the_architecture_names_real_functions():
+    named = re.findall(r"`(\w+)` in `([\w/]+\.py)`", prose(CHECKOUT / "docs" / "architecture.md"))
+    assert len(named) > 20
+    for name, file in named:
+        source = "".join(path.read_text(encoding="utf-8") for path in (CHECKOUT / "drpo_zipline").rglob(file))
+        assert re.search(rf"(?m)(def |class |^){name}\b", source), f"{file} does not define {name}"
