@@ -17,6 +17,7 @@ _SUCCESSORS = {
     "allocators.saved": ("explain.saved",),
     "allocators.sparsity": ("explain.sparsity",),
     "allocators.trades": ("explain.trades",),
+    "plugin.bundle_files": ("plugin.bundles.bundle_files",),
     "plugin.ingest": ("plugin.bundles.ingest",),
     "plugin.rebalancer": ("plugin.trading.rebalancer",),
     "plugin.results": ("plugin.backtest.results",),

@@ -18,6 +18,8 @@ from drpo_zipline.model.constraint_values import (
     checked_per_asset,
 )
 from drpo_zipline.model.limits import Limits, Row
+from drpo_zipline.settings import MandateSettings, parse_setting
+from drpo_zipline.settings.rates import split_unit
 from drpo_zipline.units import to_percent
 
 _MAX_LEVERAGE = 10.0
@@ -211,18 +213,23 @@ class LinearLimit(Constraint):
 
 @dataclass(frozen=True)
 class MinReturn(Constraint):
-    """A floor on the expected return per period."""
+    """A floor on the expected return: a fraction per period, or a rate with its unit, as in "8%/year"."""
 
-    rate: float
+    rate: float | str
 
     def __post_init__(self) -> None:
-        self._set("rate", checked_number(self.rate, "min_return", -1, 1))
+        if isinstance(self.rate, str) and split_unit(self.rate):
+            self._set("rate", parse_setting(MandateSettings, "min_return", self.rate))
+        else:
+            self._set("rate", checked_number(self.rate, "min_return", -1, 1))
 
     def _apply(self, limits: Limits) -> None:
+        if isinstance(self.rate, str):  # an allocator converts it, from the dates of its window
+            raise SettingsError(f"A problem has no dates to convert {self}. Give the rate per period.")
         _add_range(limits.weight_rows, str(self), limits.mean, to_percent(self.rate), None)
 
     def __str__(self) -> str:
-        return f"min_return {self.rate:g}"
+        return f"min_return {self.rate if isinstance(self.rate, str) else format(self.rate, 'g')}"
 
 
 @dataclass(frozen=True)
