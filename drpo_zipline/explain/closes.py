@@ -30,4 +30,4 @@ def last_traded_closes(data: MarketData) -> tuple[pd.Series, tuple[str, ...]]:
 def _traded_closes(data: MarketData) -> pd.DataFrame | None:
     if data.bars is None:
         return data.values if data.kind == "prices" else None
-    return data.bars.close
+    return data.bars.close if data.bars.traded is None else data.bars.traded

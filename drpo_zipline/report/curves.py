@@ -58,11 +58,9 @@ def year_length(run: Run) -> int:
     first, last = span(run)
     years = (last - first) / YEAR
     counted = len(run.returns) / years
-    return (
-        round(counted)
-        if years >= _YEARS_TO_COUNT_DAYS and abs(counted / usual - 1) > _USUAL_YEAR_WITHIN
-        else usual
-    )
+    if years < _YEARS_TO_COUNT_DAYS or abs(counted / usual - 1) <= _USUAL_YEAR_WITHIN:
+        return usual
+    return round(counted)
 
 
 def volatility_window(run: Run) -> int:

@@ -22,14 +22,17 @@ from tests.plugin.support import (
     FREE,
     SHORT,
     Scripted,
+    coin_beside_stocks,
     market_with_actions,
     mentions,
     random_prices,
     run_bundle,
+    wandering_rates,
 )
 
 QUICK_DR = {"kappa1": 0.35, "kappa2": 5, "method": "branch-and-bound"}
 COSTS = {"commission": 0.001, "slippage": 0.002, "cash_buffer": 0.03}
+FINANCED = {**COSTS, "interest": wandering_rates(), "borrow_fee": 0.03}
 
 
 def assert_reconciles(run, label, close, **costs):
@@ -50,7 +53,7 @@ def test_without_costs_one_purchase_is_buy_and_hold():
     np.testing.assert_allclose(run.returns["S"], weekly / weekly.shift(fill_value=1e6) - 1, atol=1e-12)
 
 
-@pytest.mark.parametrize("costs", [FREE, COSTS])
+@pytest.mark.parametrize("costs", [FREE, COSTS, {**COSTS, "interest": 0.04}, FINANCED, {**FINANCED, **FREE}])
 def test_rebalancing_with_shorts_gaps_and_a_delisting_reconciles(costs):
     prices = random_prices("ABCD")
     prices.loc["2019-02-04":"2019-02-05", "A"] = np.nan
@@ -59,11 +62,50 @@ def test_rebalancing_with_shorts_gaps_and_a_delisting_reconciles(costs):
     assert_reconciles(backtest(prices, Scripted(steps), **SHORT, **costs), "S", prices, **costs)
 
 
-def test_a_stored_bundle_in_plain_zipline_gives_the_backtest_in_memory():
+@pytest.mark.parametrize("calendar", ["24/7", "24/5", "SUN-THU", "XNZE"])
+def test_orders_fill_at_the_next_sessions_close_wherever_midnight_falls(calendar):
+    prices = random_prices(start="2019-12-02", end="2020-01-10", calendar=calendar)
+    allocator = Scripted([{"A": 1}, {"B": 1}] * 20)
+    run = backtest(prices, allocator, calendar=calendar, window=4, every=1, frequency="daily", **COSTS)
+    assert_reconciles(run, "S", prices, **COSTS)
+
+
+def test_a_coin_beside_stocks_reconciles():
+    prices = coin_beside_stocks()
+    steps = [{"COIN": 0.3, "A": 0.9, "B": -0.2}, {"COIN": 0.5, "C": 0.5}, {"A": 0.6, "B": 0.4}]
+    run = backtest(prices, Scripted(steps), window=4, every=7, **FINANCED)
+    assert_reconciles(run, "S", prices, **FINANCED)
+
+
+def test_london_beside_new_york_reconciles():
+    prices = random_prices("AB").join(random_prices("CD", calendar="XLON", seed=1), how="outer")
+    # The second rebalance is on the Friday before Presidents' Day, and sells in London to buy in New York.
+    steps = [{"A": 0.3, "C": 0.9, "B": -0.2}, {"A": 0.6, "B": 0.2, "C": 0.2}, {"A": 0.5, "D": 0.5}]
+    run = backtest(prices, Scripted(steps), calendar="24/5", window=4, every=2, **FINANCED)
+    assert_reconciles(run, "S", prices.reindex(pd.bdate_range(*prices.index[[0, -1]])), **FINANCED)
+
+
+def test_changing_interest_rates_from_a_date_changes_nothing_up_to_it():
+    rates, cut = wandering_rates(), pd.Timestamp("2019-03-29")
+
+    def run_with(rates):
+        allocator = Scripted([{"A": 0.5}, {"B": 0.6}])
+        return backtest(random_prices(), allocator, interest=rates, risk_free=rates, **SHORT)
+
+    before, after = run_with(rates), run_with(rates.mask(rates.index >= cut, 0.5))
+    changed = before.daily_returns["S"] != after.daily_returns["S"]
+    assert changed.idxmax() == pd.Timestamp("2019-04-01")
+    assert list(before.risk_free_returns() == after.risk_free_returns()) == list(before.returns.index <= cut)
+    orders = [run.transactions["S"][:"2019-04-01"] for run in (before, after)]
+    pd.testing.assert_frame_equal(*orders)
+
+
+@pytest.mark.parametrize("costs", [COSTS, FINANCED])
+def test_a_stored_bundle_in_plain_zipline_gives_the_backtest_in_memory(costs):
     data = market_with_actions()
     ingest(data, "mine")
-    result = run_bundle("mine", Rebalancer(EqualWeightAllocator(), **SHORT, **COSTS))
-    on_disk, in_memory = run_from_zipline(result), backtest(data, EqualWeightAllocator(), **SHORT, **COSTS)
+    result = run_bundle("mine", Rebalancer(EqualWeightAllocator(), **SHORT, **costs))
+    on_disk, in_memory = run_from_zipline(result), backtest(data, EqualWeightAllocator(), **SHORT, **costs)
     pd.testing.assert_frame_equal(on_disk.daily_returns, in_memory.daily_returns, atol=1e-12)
     pd.testing.assert_frame_equal(on_disk.positions["EW"], in_memory.positions["EW"])
     pd.testing.assert_frame_equal(on_disk.transactions["EW"], in_memory.transactions["EW"])
