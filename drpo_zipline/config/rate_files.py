@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from drpo_zipline.data.parsing.dated_values import read_dated_values
+from drpo_zipline.data.read_options import ReadOptions
 from drpo_zipline.errors import DataError, SettingsError
 from drpo_zipline.messages import counted, listed, row_name, shown
 from drpo_zipline.settings import ScoringSettings, Setting, describe, flag
@@ -19,8 +20,13 @@ _SAYS_PERCENT = re.compile(r"percent|pct|%", re.IGNORECASE)
 _HIGHEST_PLAIN_FRACTION = 0.1
 
 
-def rate_value(setting: Setting, value: object, folder: Path = Path()) -> Any:
-    """Parse a rate, reading it from a file in ``folder`` if ``value`` names one."""
+def rate_value(
+    setting: Setting, value: object, folder: Path = Path(), options: ReadOptions | None = None
+) -> Any:
+    """Parse a rate, reading it from a file in ``folder`` if ``value`` names one.
+
+    Of the reading ``options``, the file shares the encoding, the order of dates and the decimal mark.
+    """
     parsed = setting.parse(value)
     if not names_a_file(parsed):
         return parsed
@@ -31,7 +37,9 @@ def rate_value(setting: Setting, value: object, folder: Path = Path()) -> Any:
             f"{setting.name} ({flag(setting.name)}) must be {setting.values}; "
             f"there is no file {shown(str(file))!r}."
         )
-    table = read_dated_values(file)
+    given = options or ReadOptions()
+    spelling = ReadOptions(encoding=given.encoding, date_order=given.date_order, decimal=given.decimal)
+    table = read_dated_values(file, spelling)
     figures = _only_column(table.values, file.name)
     if stated:
         return _yearly_rates(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from drpo_zipline.allocators.protocol import Allocator, uses_daily
+from drpo_zipline.config.asset_names import with_asset_names
 from drpo_zipline.config.rate_files import read_scoring
 from drpo_zipline.data.market import MarketData
 from drpo_zipline.data.membership import Membership
@@ -56,6 +57,8 @@ def walk_forward(
     labelled = label_allocators(allocators)
     daily = any(map(uses_daily, labelled.values()))
     history = prepare_history(returns, schedule.frequency, membership, daily=daily)
+    if isinstance(returns, MarketData):
+        labelled = {label: with_asset_names(item, returns.identities) for label, item in labelled.items()}
     require_risk_free_rates(history, schedule, scoring)
     settings = {
         **schedule.as_dict(),

@@ -9,7 +9,7 @@ import pandas as pd
 from drpo_zipline.allocators.allocation import Allocation
 from drpo_zipline.cli.loading import Flags
 from drpo_zipline.cli.terminal import show_notices
-from drpo_zipline.config.run_config import Config, per_asset_value
+from drpo_zipline.config.run_config import Config
 from drpo_zipline.data.market import MarketData, MomentData
 from drpo_zipline.errors import DataError, SettingsError
 from drpo_zipline.explain.closes import last_traded_closes
@@ -62,13 +62,13 @@ def read_account(flags: Flags, config: Config, data: MarketData | MomentData | N
     """The account that the flags describe, or None if they ask for no trade list."""
     if not _wants_trades(flags, config):
         return None
-    prices = _prices(flags, data)
-    lots = _lots(flags, prices.index)
+    prices = _prices(flags, config, data)
+    lots = _lots(flags, config, prices.index)
     capital = (
         None if flags["capital"] is None else parse_setting(TradingSettings, "capital", flags["capital"])
     )
     if config.holdings is None or capital is None:
-        shares = pd.Series(per_asset_value(_SHARES, flags["shares"]), dtype=float)
+        shares = pd.Series(config.per_asset(_SHARES, flags["shares"]), dtype=float)
     else:
         show_notices(["The shares now held are worked out from --holdings. For exact counts, give --shares."])
         shares = _whole_shares(config.holdings * capital, prices, lots)
@@ -94,8 +94,8 @@ def _wants_trades(flags: Flags, config: Config) -> bool:
     return bool(given)
 
 
-def _prices(flags: Flags, data: MarketData | MomentData | None) -> pd.Series:
-    given = pd.Series(per_asset_value(_PRICES, flags["prices"]), dtype=float)
+def _prices(flags: Flags, config: Config, data: MarketData | MomentData | None) -> pd.Series:
+    given = pd.Series(config.per_asset(_PRICES, flags["prices"]), dtype=float)
     closes, notices = last_traded_closes(data) if isinstance(data, MarketData) else (given.iloc[:0], ())
     if len(unpriced := closes.index.difference(given.index)):
         show_notices([f"{notice} --prices overrides them." for notice in notices])
@@ -104,9 +104,9 @@ def _prices(flags: Flags, data: MarketData | MomentData | None) -> pd.Series:
     return pd.Series({**closes[unpriced], **given}, dtype=float)
 
 
-def _lots(flags: Flags, assets: pd.Index) -> pd.Series:
+def _lots(flags: Flags, config: Config, assets: pd.Index) -> pd.Series:
     """The lot of each asset: one share, unless --lots says otherwise."""
-    given = per_asset_value(_LOTS, flags["lots"]) or 1.0
+    given = config.per_asset(_LOTS, flags["lots"]) or 1.0
     named = given if isinstance(given, dict) else {OTHER_ASSETS: given}
     lots = pd.Series(named, dtype=float).drop(OTHER_ASSETS, errors="ignore")
     if len(unknown := lots.index.difference(assets)):

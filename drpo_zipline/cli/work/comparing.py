@@ -41,7 +41,8 @@ def compare_models(flags: Flags, source: Callable[[Flags], MarketData], engine: 
             **config.scoring.as_dict(),
         }
         data = source(flags)
-        require_known_assets(config, data)
+        config = require_known_assets(config, data)  # which may give the constraints other names
+        shared["allocators"] = [allocator_of(config, model) for model in config.models]
         note_unused_settings(flags, config.models)
         if config.holdings is not None:
             show_notices(["The holdings in the --config file are for drpo solve; this run starts from cash."])

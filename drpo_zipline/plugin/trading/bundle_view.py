@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from zipline import TradingAlgorithm
-from zipline.assets import Asset, Equity
+from zipline.assets import Asset, AssetFinder, Equity
+from zipline.assets.asset_db_schema import equity_supplementary_mappings
 from zipline.data.bcolz_daily_bars import BcolzDailyBarReader
 from zipline.data.data_portal import DataPortal
 from zipline.data.resample import ReindexSessionBarReader
 from zipline.protocol import BarData
 
 from drpo_zipline.data.frequency import period_returns
+from drpo_zipline.data.identities import Alias, Identities
 from drpo_zipline.errors import DataError, SettingsError
 from drpo_zipline.messages import counted, row_name
 from drpo_zipline.plugin.calendars import market_closed
@@ -56,6 +58,25 @@ def _read_each_sessions_own_bar(portal: DataPortal) -> None:
     portal._get_single_asset_value = value
 
 
+def _identities(finder: AssetFinder, names: dict[Asset, str]) -> Identities:
+    """The identifiers and past tickers that a bundle keeps among zipline's supplementary mappings."""
+    by_sid = {asset.sid: name for asset, name in names.items()}
+    with finder.engine.connect() as connection:
+        rows = connection.execute(equity_supplementary_mappings.select()).all()
+    aliases = [
+        Alias(
+            by_sid[row.sid],
+            row.field.lower(),
+            row.value,
+            pd.Timestamp(row.start_date),
+            pd.Timestamp(row.end_date),
+        )
+        for row in rows
+        if row.sid in by_sid
+    ]
+    return Identities.of(names.values(), aliases)
+
+
 class BundleView:
     """The equities of any daily bundle: their names, their sessions, and their returns up to a session."""
 
@@ -80,6 +101,7 @@ class BundleView:
         _read_each_sessions_own_bar(context.data_portal)
         finder = context.asset_finder
         self.names = asset_names(finder.retrieve_all(finder.equities_sids))
+        self.identities = _identities(finder, self.names)
         if not self.names:
             raise DataError("The bundle holds no equities. Ingest it again, or choose another with -b.")
         if isinstance(self._reader, BcolzDailyBarReader):

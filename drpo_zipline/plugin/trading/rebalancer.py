@@ -9,8 +9,10 @@ from zipline import TradingAlgorithm
 from zipline.utils.events import Always
 
 from drpo_zipline.allocators.protocol import Allocator
+from drpo_zipline.config.asset_names import with_asset_names
 from drpo_zipline.config.rate_files import read_rate
 from drpo_zipline.config.run_config import Config
+from drpo_zipline.config.side_files import combined_options
 from drpo_zipline.data.membership import Membership, membership_from
 from drpo_zipline.errors import SettingsError
 from drpo_zipline.messages import listed
@@ -95,6 +97,7 @@ class Rebalancer:
             membership: Any = arguments.pop("membership", defaults.pop("membership", None))
             written, typed = (Config.load(values, also=TuningSettings) for values in (defaults, arguments))
             config = Config({**written.given, **typed.given})
+            reading = combined_options(vars(written.files.options), vars(typed.files.options))
             for name, remedy in _SET_ELSEWHERE.items():
                 if name in arguments or name in defaults:
                     raise SettingsError(f"{name} is not a setting of the Rebalancer: {remedy}.")
@@ -104,7 +107,7 @@ class Rebalancer:
                 tuned(config.allocator(), config.group(TuningSettings)),
                 **config.schedule.as_dict(),
                 universe=universe,
-                membership=membership,
+                membership=membership_from(membership, reading),
                 commission=config.given.get("commission"),
                 slippage=config.given.get("slippage"),
                 cash_buffer=config.trading.cash_buffer,
@@ -142,7 +145,8 @@ class Rebalancer:
                 ]
             )
             trader = Trader(context, view, self._cash_buffer)
-            routine = Routine(context, self._allocator, self._schedule, view, universe, trader, self._journal)
+            allocator = with_asset_names(self._allocator, view.identities)
+            routine = Routine(context, allocator, self._schedule, view, universe, trader, self._journal)
             steps: list[Callable[..., None]] = [routine.on_bar]
             if self._rates.interest or self._rates.borrow_fee:
                 financing = Financing(view, self._journal, self._rates.interest, self._rates.borrow_fee)

@@ -39,6 +39,8 @@ class Universe:
         self._view = view
         self._names = names = view.names
         self._by_name = {name.upper(): asset for asset, name in names.items()}
+        if membership is not None:
+            membership = membership.named_as(view.identities)
         self._membership = membership
         self.notices = [] if membership is None else check_members(membership, _symbols(names))
         if isinstance(rule, Filter | Pipeline):
@@ -71,11 +73,15 @@ class Universe:
                 "A universe is a list of assets or symbols, a function (context, data) that returns one, "
                 f"or a Pipeline screen; got {type(wanted).__name__}."
             )
-        found = {item: self._by_name.get(item.upper()) if isinstance(item, str) else item for item in wanted}
+        found = {item: self._named(item) if isinstance(item, str) else item for item in wanted}
         unknown = [item for item, asset in found.items() if asset not in self._names]
         if unknown:
             raise SettingsError(f"The bundle has no equity called {listed(unknown)}. Correct the universe.")
         return sorted(self._context.asset_finder.retrieve_all(set(found.values())))
+
+    def _named(self, text: str) -> Asset | None:
+        name = text if text.upper() in self._by_name else self._view.identities.name_of(text)
+        return self._by_name.get(name.upper())
 
     def _with_domain(self, pipeline: Pipeline) -> Pipeline:
         """Screen the bundle's own country. zipline would guess from the calendar, and might find no asset."""
