@@ -19,6 +19,7 @@ _SUCCESSORS = {
     "allocators.trades": ("explain.trades",),
     "plugin.bundle_files": ("plugin.bundles.bundle_files",),
     "plugin.ingest": ("plugin.bundles.ingest",),
+    "plugin.journal": ("plugin.trading.journal",),
     "plugin.rebalancer": ("plugin.trading.rebalancer",),
     "plugin.results": ("plugin.backtest.results",),
     "plugin.runner": ("plugin.backtest.runner",),

@@ -62,6 +62,7 @@ def test_json_fields(drpo, monkeypatch):
             "walk-forward returns.csv --window 60 --kappa1 1 --kappa2 4"
         ),
         "Fields of study": drpo.json("study returns.csv --window 60 --model ew --jobs 1"),
+        "Fields of inspect": drpo.json("inspect prices.csv"),
         "Fields of ingest": drpo.json("ingest prices.csv --name mine"),
     }
     for title, output in outputs.items():
