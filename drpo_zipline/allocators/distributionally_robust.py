@@ -4,9 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
-import numpy as np
-
 from drpo_zipline.allocators.calibrated import CalibratedAllocator
+from drpo_zipline.allocators.estimating import Estimate
 from drpo_zipline.allocators.optimising import Notices
 from drpo_zipline.model.problem import Problem
 from drpo_zipline.model.utility import SCALE_FLOOR, Utility, exponential_utility
@@ -23,13 +22,14 @@ class DRAllocator(PreferenceSettings, CalibratedAllocator):
 
     - ``constraints``: objects such as ``MaxWeight(0.2)``;
     - ``covariance_estimator``: any scikit-learn covariance estimator, in place of ``shrinkage``;
+    - ``risk_model``: a `FactorRiskModel`, a function that makes one from the window, or a skfolio prior;
     - ``expected_returns``: fractions per period by asset, or a function that makes them from the window.
     """
 
     label: ClassVar[str] = "DR"
 
-    def _pose(self, problem: Problem, history: np.ndarray | None) -> tuple[Problem, Notices]:
-        kappas, calibration_notices = self._kappas(history, "kappa1", "kappa2")
+    def _pose(self, problem: Problem, estimate: Estimate | None) -> tuple[Problem, Notices]:
+        kappas, calibration_notices = self._kappas(estimate, "kappa1", "kappa2")
         utility, utility_notices = self._utility(float(problem.mean.max()))
         gamma = self.gamma or _GAMMA_SCALE / math.sqrt(len(problem.assets))
         posed = replace(

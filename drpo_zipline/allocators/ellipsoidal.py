@@ -3,9 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
-import numpy as np
-
 from drpo_zipline.allocators.calibrated import CalibratedAllocator
+from drpo_zipline.allocators.estimating import Estimate
 from drpo_zipline.allocators.optimising import Notices
 from drpo_zipline.model.problem import Problem
 
@@ -19,8 +18,8 @@ class ROAllocator(CalibratedAllocator):
 
     label: ClassVar[str] = "RO"
 
-    def _pose(self, problem: Problem, history: np.ndarray | None) -> tuple[Problem, Notices]:
-        kappas, notices = self._kappas(history, "kappa1")
+    def _pose(self, problem: Problem, estimate: Estimate | None) -> tuple[Problem, Notices]:
+        kappas, notices = self._kappas(estimate, "kappa1")
         # With a linear utility the shared model is this one whenever kappa2 >= kappa1.
         kappa2 = max(kappas["kappa1"], kappas.get("kappa2", 1.0))
         return replace(problem, kappa1=kappas["kappa1"], kappa2=kappa2), notices

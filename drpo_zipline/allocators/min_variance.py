@@ -3,8 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
-import numpy as np
-
+from drpo_zipline.allocators.estimating import Estimate
 from drpo_zipline.allocators.optimising import Notices, OptimisingAllocator
 from drpo_zipline.model.problem import Problem
 
@@ -18,5 +17,5 @@ class MinVarianceAllocator(OptimisingAllocator):
 
     label: ClassVar[str] = "MV"
 
-    def _pose(self, problem: Problem, history: np.ndarray | None) -> tuple[Problem, Notices]:
+    def _pose(self, problem: Problem, estimate: Estimate | None) -> tuple[Problem, Notices]:
         return replace(problem, ignore_mean=True), ()

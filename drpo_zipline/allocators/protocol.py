@@ -2,11 +2,13 @@
 
 import inspect
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import Protocol, TypeGuard, runtime_checkable
 
 import pandas as pd
 
 from drpo_zipline.allocators.allocation import Allocation
+from drpo_zipline.allocators.daily import window_with_daily
 from drpo_zipline.allocators.window import Window
 
 
@@ -24,7 +26,8 @@ class Allocator(Protocol):
         """Choose weights from ``returns`` (fractions; a row per period and a column per asset).
 
         ``holdings`` are the current weights by name, and may name assets that ``returns`` lacks.
-        Trading costs are spread over ``holding_periods``.
+        Trading costs are spread over ``holding_periods``. An ``allocate`` that also has the keyword
+        ``daily_returns`` is given the days behind the window, or None if the data has none.
         """
 
 
@@ -32,14 +35,28 @@ class WindowAllocator(ABC):
     """The base of this package's allocators, which can use all of a `Window`."""
 
     def allocate(
-        self, returns: pd.DataFrame, *, holdings: pd.Series | None = None, holding_periods: int = 52
+        self,
+        returns: pd.DataFrame,
+        *,
+        holdings: pd.Series | None = None,
+        holding_periods: int = 52,
+        daily_returns: pd.DataFrame | None = None,
     ) -> Allocation:
         """Choose weights from ``returns`` (fractions; a row per period and a column per asset).
 
         ``holdings`` are the current weights by name. Turnover and trading costs are measured from them,
         and the search starts from them. Trading costs are spread over ``holding_periods``.
+
+        ``daily_returns`` are the same returns day by day, for ``covariance="adaptive"`` or ``"factor"``.
+        They may have blanks on holidays. Days outside the periods of ``returns`` are not read.
         """
-        return self._allocate(Window(returns), holdings, holding_periods)
+        if daily_returns is None:
+            return self._allocate(Window(returns), holdings, holding_periods)
+        if self._uses_daily:
+            return self._allocate(window_with_daily(returns, daily_returns), holdings, holding_periods)
+        allocation = self._allocate(Window(returns), holdings, holding_periods)
+        unused = "daily_returns were not used: only the adaptive and the factor covariance read them."
+        return replace(allocation, notices=(unused, *allocation.notices))
 
     @property
     def _uses_daily(self) -> bool:

@@ -5,12 +5,12 @@ refitted), the full sample's mu and Sigma, and u = mu_b - mu,
 
     t1 = u' S_b^-1 u        t2 = the largest eigenvalue of S_b^-1 (Sigma + u u').
 
-For confidence 1 - alpha, kappa1 and kappa2 are their 1 - alpha / 2 quantiles.
+For confidence 1 - alpha, kappa1 and kappa2 are their 1 - alpha / 2 quantiles. Where daily returns lie
+behind the rows, a period is drawn with all its days.
 """
 
-import math
 from collections import OrderedDict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from threading import Lock
 from typing import Any
@@ -18,22 +18,30 @@ from typing import Any
 import joblib
 import numpy as np
 
-from drpo_zipline.errors import DataError, SettingsError
+from drpo_zipline.errors import DataError
+from drpo_zipline.estimation.bootstrap.cost import (
+    SKIP_ADVICE,
+    affordable_resamples,
+    long_bootstrap_notices,
+    resample_ceiling,
+)
+from drpo_zipline.estimation.bootstrap.fits.interface import Fit
+from drpo_zipline.estimation.bootstrap.precision import PRECISION, Quantiles, find_quantiles
 from drpo_zipline.estimation.bootstrap.quantile import Selection
-from drpo_zipline.estimation.bootstrap.refitting import MAX_REFITS, refitted_statistics
+from drpo_zipline.estimation.bootstrap.refitting import MAX_REFITS, Refits, evaluate_estimator, evaluate_fit
 from drpo_zipline.estimation.bootstrap.resampling import stream_key
-from drpo_zipline.estimation.bootstrap.screening import products_per_resample, workspace_bytes
+from drpo_zipline.estimation.bootstrap.screening import workspace_bytes
 from drpo_zipline.estimation.bootstrap.statistics import whiten
-from drpo_zipline.estimation.bootstrap.threads import working
+from drpo_zipline.estimation.bootstrap.threads import announced, working
 from drpo_zipline.estimation.covariance.shrinkage import fit_shrinkage
 from drpo_zipline.estimation.moments import Moments, as_returns, centre, estimate_moments
+from drpo_zipline.settings import CalibrationSettings, SolverSettings, parse_setting
+from drpo_zipline.settings.estimation import AUTO
 
-MAX_RESAMPLES = 10_000_000
-MAX_AXES = 2_000
-MAX_PRODUCTS = 5e13
 _WORKSPACE_BYTES = 2**30
 _REMEMBERED = 4096
-_SKIP = "or skip the bootstrap with --kappa1 and --kappa2"
+# A smaller refit is mostly Python, where threads only wait for each other.
+_FEWEST_ASSETS_FOR_THREADS = 50
 
 
 @dataclass(frozen=True)
@@ -53,7 +61,7 @@ def calibrate(
     returns: np.ndarray,
     *,
     confidence: float,
-    resamples: int,
+    resamples: int | str,
     seed: int,
     shrinkage: str,
     ddof: int,
@@ -62,9 +70,9 @@ def calibrate(
 ) -> Kappas:
     """The radii for which the ambiguity set holds the true moments with probability ``confidence``.
 
-    ``returns`` (T, N) and the estimator's settings are as for ``estimate_moments``. The result does not
-    depend on ``threads``, which defaults to every core. Recent results are remembered by content, so
-    models that see the same window share one calibration.
+    ``returns`` (T, N) and the estimator's settings are as for ``estimate_moments``. ``resamples`` is a
+    number or ``"auto"``. The result does not depend on ``threads``, which defaults to every core. Recent
+    results are remembered by content, so models that see the same window share one calibration.
     """
     return calibrate_levels(
         returns,
@@ -82,7 +90,7 @@ def calibrate_levels(
     returns: np.ndarray,
     confidences: Sequence[float],
     *,
-    resamples: int,
+    resamples: int | str,
     seed: int,
     shrinkage: str,
     ddof: int,
@@ -91,28 +99,27 @@ def calibrate_levels(
 ) -> list[Kappas]:
     """``calibrate`` at several confidence levels, for little more than the cost of one."""
     returns = as_returns(returns)
-    _check_settings(confidences, resamples, seed, threads)
+    budget = _Budget.checked(resamples, seed, threads)
     full = None
     if covariance_estimator is not None:
         full = estimate_moments(returns, shrinkage=shrinkage, covariance_estimator=covariance_estimator)
-    # An estimator may not pickle, and its class may have been edited, so know it by what it fitted.
-    content = joblib.hash((returns, resamples, seed, shrinkage, ddof, repr(covariance_estimator), full))
-    with _memory_lock:
-        found = {level: _memory[content, level] for level in confidences if (content, level) in _memory}
 
-    # In ascending order, each level needs to retest only the resamples that lie beyond the last.
-    if missing := sorted(set(confidences) - found.keys()):
-        key = stream_key(seed)
+    def bootstrap(levels: list[float]) -> list[Kappas]:
         if full is None:
-            new = _bootstrap(returns, missing, resamples, key, shrinkage, ddof, threads)
-        else:
-            new = _bootstrap_estimator(returns, missing, resamples, key, covariance_estimator, full)
-        found.update(zip(missing, new, strict=True))
-        with _memory_lock:
-            _memory.update({(content, level): found[level] for level in missing})
-            while len(_memory) > _REMEMBERED:
-                _memory.popitem(last=False)
-    return [found[level] for level in confidences]
+            return _bootstrap_sample(returns, levels, budget, shrinkage, ddof)
+        return _bootstrap_estimator(returns, levels, budget, covariance_estimator, full)
+
+    # An estimator may not pickle, and its class may have been edited, so know it by what it fitted.
+    content = (returns, shrinkage, ddof, repr(covariance_estimator), full)
+    return _remembered(content, budget, confidences, bootstrap)
+
+
+def calibrate_fit(
+    fit: Fit, confidences: Sequence[float], *, resamples: int | str, seed: int, threads: int | None = None
+) -> list[Kappas]:
+    """`calibrate_levels` for a `Fit`. It stops as ``auto`` does, and ``resamples`` is only the ceiling."""
+    budget = _Budget.checked(resamples, seed, threads)
+    return _remembered(fit.content, budget, confidences, lambda levels: _bootstrap_fit(fit, levels, budget))
 
 
 def forget_calibrations() -> None:
@@ -121,81 +128,104 @@ def forget_calibrations() -> None:
         _memory.clear()
 
 
-def _bootstrap(
-    returns: np.ndarray,
-    levels: list[float],
-    resamples: int,
-    key: int,
-    shrinkage: str,
-    ddof: int,
-    threads: int | None,
+@dataclass(frozen=True)
+class _Budget:
+    """The checked settings of one bootstrap. ``key`` is where its seed's stream starts."""
+
+    resamples: int | str
+    key: int
+    threads: int
+
+    @classmethod
+    def checked(cls, resamples: int | str, seed: int, threads: int | None) -> "_Budget":
+        settings = CalibrationSettings(resamples=resamples, seed=seed)
+        threads = parse_setting(SolverSettings, "threads", threads)
+        return cls(settings.resamples, stream_key(settings.seed), threads or joblib.cpu_count())
+
+
+def _remembered(
+    content: object,
+    budget: _Budget,
+    confidences: Sequence[float],
+    bootstrap: Callable[[list[float]], list[Kappas]],
+) -> list[Kappas]:
+    """The radii at each confidence. Only those that are not in the memory go to ``bootstrap``."""
+    levels = [parse_setting(CalibrationSettings, "confidence", confidence) for confidence in confidences]
+    name = joblib.hash((content, budget.resamples, budget.key))
+    with _memory_lock:
+        found = {level: _memory[name, level] for level in levels if (name, level) in _memory}
+
+    # In ascending order, each level needs to retest only the resamples that lie beyond the last.
+    if missing := sorted(set(levels) - found.keys()):
+        found.update(zip(missing, bootstrap(missing), strict=True))
+        with _memory_lock:
+            _memory.update({(name, level): found[level] for level in missing})
+            while len(_memory) > _REMEMBERED:
+                _memory.popitem(last=False)
+    return [found[level] for level in levels]
+
+
+def _bootstrap_sample(
+    returns: np.ndarray, levels: list[float], budget: _Budget, shrinkage: str, ddof: int
 ) -> list[Kappas]:
     periods, assets = returns.shape
-    _check_size(periods, assets, resamples)
-    affordable = max(1, _WORKSPACE_BYTES // workspace_bytes(periods, min(periods, assets)))
-    with working(min(threads or joblib.cpu_count(), affordable)) as workers:
+    most = affordable_resamples(periods, assets, budget.resamples)
+    notices = long_bootstrap_notices(periods, assets, budget.resamples)
+    threads_in_memory = max(1, _WORKSPACE_BYTES // workspace_bytes(periods, min(periods, assets)))
+    with announced(notices), working(min(budget.threads, threads_in_memory)) as workers:
         centred = centre(returns)
         fit = fit_shrinkage(centred, shrinkage, ddof)
-        selection = Selection(whiten(centred, fit, ddof), key, resamples, workers)
-        statistics = [selection.statistics(_rank(level, resamples)) for level in levels]
-    if not np.isfinite(statistics).all():
+        selection = Selection(whiten(centred, fit, ddof), budget.key, most, workers)
+        stops_early = budget.resamples == AUTO
+        found = [find_quantiles(selection.statistics, level, most, stops_early) for level in levels]
+    if not all(quantiles.are_finite for quantiles in found):
         raise _singular_resamples(returns, levels[-1], fit.rule)
-    return [Kappas(*pair) for pair in statistics]
+    return [Kappas(each.kappa1, each.kappa2, (*notices, *_imprecision(each))) for each in found]
 
 
 def _bootstrap_estimator(
-    returns: np.ndarray, levels: list[float], resamples: int, key: int, estimator: Any, full: Moments
+    returns: np.ndarray, levels: list[float], budget: _Budget, estimator: Any, full: Moments
 ) -> list[Kappas]:
-    refits, name = min(resamples, MAX_REFITS), full.shrinkage
+    name, wanted = full.shrinkage, resample_ceiling(budget.resamples)
+    most, stops_early = min(wanted, MAX_REFITS), budget.resamples == AUTO
     with working(threads=1) as workers:  # estimators run mostly in Python, where threads cannot help
-        ordered = np.sort(refitted_statistics(returns, full, estimator, key, refits, workers), axis=0)
-    statistics = ordered[[_rank(level, refits) for level in levels]]
-    unusable = f"{name} failed or gave a singular covariance on {np.isinf(ordered[:, 1]).sum():,} resamples"
-    if not np.isfinite(statistics).all():
-        raise DataError(
-            f"Kappa is unbounded: {unusable} of {refits:,}. "
-            f"Use a covariance_estimator that shrinks, such as OAS(), {_SKIP}."
-        )
-    notices = []
-    if refits < resamples:
-        notices.append(
-            f"Kappa comes from {refits:,} resamples, not {resamples:,}: each needs a fit of {name}."
-        )
-    if np.isinf(ordered[-1, 1]):
-        notices.append(f"{unusable}; they count as the most extreme, which can only raise kappa.")
-    return [Kappas(kappa1, kappa2, tuple(notices)) for kappa1, kappa2 in statistics.tolist()]
+        refits = Refits(name, len(returns), evaluate_estimator(returns, full, estimator), budget.key, workers)
+        found = [find_quantiles(refits.statistics, level, most, stops_early) for level in levels]
+    capped = f"Kappa comes from {most:,} resamples, not {wanted:,}: each needs a fit of {name}."
+    notices = (capped,) if most < wanted and not stops_early else ()
+    remedy = "Use a covariance_estimator that shrinks, such as OAS()"
+    return [_refitted_kappas(quantiles, refits, remedy, notices) for quantiles in found]
 
 
-def _rank(confidence: float, resamples: int) -> int:
-    """The place, from 0, of the 1 - alpha / 2 quantile. Rounding undoes the error in products like 0.9 B."""
-    return math.ceil(round((1 + confidence) / 2 * resamples, 6)) - 1
+def _bootstrap_fit(fit: Fit, levels: list[float], budget: _Budget) -> list[Kappas]:
+    most = resample_ceiling(budget.resamples)
+    if fit.is_foreign:
+        most = min(most, MAX_REFITS)
+    is_threaded = not fit.is_foreign and len(fit.moments.mean) >= _FEWEST_ASSETS_FOR_THREADS
+    with working(budget.threads if is_threaded else 1) as workers:
+        refits = Refits(fit.moments.shrinkage, fit.blocks, evaluate_fit(fit), budget.key, workers)
+        found = [find_quantiles(refits.statistics, level, most, stops_early=True) for level in levels]
+    remedy = "Use a longer --window, leave out any asset that rarely moves"
+    return [_refitted_kappas(quantiles, refits, remedy, fit.radius_notices) for quantiles in found]
 
 
-def _check_settings(confidences: Sequence[float], resamples: int, seed: int, threads: int | None) -> None:
-    for confidence in confidences:
-        if not 0 < confidence < 1:
-            raise SettingsError(f"--confidence must lie between 0 and 1, such as 0.8, not {confidence}.")
-    if not 1 <= resamples <= MAX_RESAMPLES:
-        raise SettingsError(f"--resamples must be from 1 to {MAX_RESAMPLES:,}, not {resamples:,}.")
-    if seed < 0:
-        raise SettingsError(f"--seed must not be negative, but is {seed}.")
-    if threads is not None and threads < 1:
-        raise SettingsError(f"--threads must be at least 1, not {threads}.")
+def _refitted_kappas(found: Quantiles, refits: Refits, remedy: str, notices: tuple[str, ...]) -> Kappas:
+    failures = refits.failures(found.resamples)
+    unusable = f"{refits.name} failed or gave a singular covariance on {failures:,} resamples"
+    if not found.are_finite:
+        raise DataError(f"Kappa is unbounded: {unusable} of {found.resamples:,}. {remedy}, {SKIP_ADVICE}.")
+    if failures:
+        notices += (f"{unusable}; they count as the most extreme, which can only raise kappa.",)
+    return Kappas(found.kappa1, found.kappa2, (*notices, *_imprecision(found)))
 
 
-def _check_size(periods: int, assets: int, resamples: int) -> None:
-    axes, size = min(periods, assets), f"{assets:,} assets over {periods:,} periods"
-    if axes > MAX_AXES:
-        raise SettingsError(
-            f"Cannot calibrate {size}: one of the two must be at most {MAX_AXES:,}. "
-            f"Use a shorter --window or --frequency weekly, {_SKIP}."
-        )
-    most = int(MAX_PRODUCTS / products_per_resample(periods, axes))
-    if resamples > most:
-        raise SettingsError(
-            f"{resamples:,} resamples of {size} would take too long; the limit at this size is {most:,}. "
-            f"Use fewer --resamples, a shorter --window or --frequency weekly, {_SKIP}."
-        )
+def _imprecision(found: Quantiles) -> tuple[str, ...]:
+    if not found.was_cut_short:
+        return ()
+    return (
+        f"The bootstrap reached its ceiling of {found.resamples:,} resamples before the radii were known "
+        f"to {PRECISION:.0%}.",
+    )
 
 
 def _singular_resamples(returns: np.ndarray, confidence: float, rule: str) -> DataError:
@@ -205,5 +235,5 @@ def _singular_resamples(returns: np.ndarray, confidence: float, rule: str) -> Da
     return DataError(
         f"Kappa is unbounded: over {50 * (1 - confidence):.3g}% of the resamples have a singular covariance. "
         f"A resample holds only about {distinct:.0f} of the {periods} periods, too few for the {assets} "
-        f"assets or for one that rarely moves. Use {remedy}, {_SKIP}."
+        f"assets or for one that rarely moves. Use {remedy}, {SKIP_ADVICE}."
     )

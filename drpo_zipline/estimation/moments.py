@@ -16,20 +16,21 @@ from drpo_zipline.estimation.covariance.shrinkage import fit_shrinkage
 
 MAX_ESTIMATED_ASSETS = 20_000  # the dense covariance then takes 3.2 GB
 _LARGEST_RETURN = 1e30  # fourth powers stay far from overflow
-_SINGULAR = 1e-12
+_SINGULAR = 1e-12  # the least eigenvalue of the correlations that is clearly more than rounding
 
 
 @dataclass(frozen=True, eq=False)
 class Moments:
     """A mean (N,) and a positive definite covariance, in the unit of the returns.
 
-    When N > T the covariance is shrunk, and has the factor form with a factor for each period.
+    ``shrinkage`` names the rule or the estimator. When N > T the sample covariance is shrunk, and has the
+    factor form with a factor for each period.
     """
 
     mean: np.ndarray
     covariance: Covariance
     shrinkage: str
-    intensity: float
+    intensity: float = 0.0
     notices: tuple[str, ...] = ()
 
 
@@ -48,8 +49,8 @@ def estimate_moments(
     if covariance_estimator is not None:
         check_estimator(covariance_estimator, shrinkage)
         covariance, name = fit_covariance(covariance_estimator, returns), type(covariance_estimator).__name__
-        _require_positive_definite(covariance, name)
-        return Moments(mean, DenseCovariance(covariance), shrinkage=name, intensity=0.0)
+        require_positive_definite(covariance, name, "a covariance_estimator that shrinks, such as OAS()")
+        return Moments(mean, DenseCovariance(covariance), shrinkage=name)
 
     centred = centre(returns)
     fit = fit_shrinkage(centred, shrinkage, ddof)
@@ -89,11 +90,11 @@ def centre(returns: np.ndarray) -> np.ndarray:
     return shifted - shifted.mean(axis=0)
 
 
-def _require_positive_definite(covariance: np.ndarray, name: str) -> None:
+def require_positive_definite(covariance: np.ndarray, name: str, remedy: str) -> None:
+    """Refuse what the estimator ``name`` gave if it is singular, or nearly so."""
     try:
         np.linalg.cholesky(covariance - _SINGULAR * np.diag(np.diag(covariance)))
     except np.linalg.LinAlgError:
         raise DataError(
-            f"{name} gave a covariance that is not positive definite. Use a covariance_estimator that "
-            "shrinks, such as OAS(), or a longer window."
+            f"{name} gave a covariance that is not positive definite. Use {remedy}, or a longer window."
         ) from None

@@ -27,7 +27,7 @@ from drpo_zipline.storage.documents import read_document, write_document
 from drpo_zipline.storage.files import PathLike
 
 _FORMAT = "drpo-allocation"
-_VERSION = 1
+_VERSION = 2
 _CONTENT = ("offered", "shrinkage", "notices", "solution", "problem")
 
 

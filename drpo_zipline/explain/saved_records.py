@@ -105,7 +105,7 @@ def _constraint_from_record(record: Any) -> Constraint:
 
 
 def problem_record(problem: Problem) -> dict[str, Any]:
-    """A wide universe's covariance is stored as its far smaller factor, and an infinite gamma as null."""
+    """A covariance is stored in the form that it has, and an infinite gamma as null."""
     return {
         "assets": list(problem.assets),
         "k": int(problem.k),
@@ -125,17 +125,25 @@ def problem_record(problem: Problem) -> dict[str, Any]:
 
 
 def _covariance_record(covariance: Covariance) -> dict[str, Any]:
-    if isinstance(covariance, FactorCovariance) and np.ptp(covariance.specific) == 0:
-        return {"factor": _listed(covariance.loadings), "noise": float(covariance.specific[0])}
+    if isinstance(covariance, FactorCovariance):
+        return {"factor": _listed(covariance.loadings), "specific": _listed(covariance.specific)}
     return {"covariance": _listed(covariance.matrix)}
+
+
+def _factor_covariance(record: Record, size: int) -> FactorCovariance:
+    """Version 1 has one ``noise`` for all assets, and later versions a ``specific`` variance for each."""
+    if "noise" in record:
+        specific = np.full(size, _number(record, "noise"))
+    else:
+        specific = _numbers(record, "specific", size)
+    if (specific <= 0).any():
+        raise StorageError("Its covariance is not positive definite: specific variances should be above 0.")
+    return FactorCovariance(_numbers(record, "factor", size, None), specific)
 
 
 def _covariance_from_record(record: Record, size: int) -> Covariance:
     if "factor" in record:
-        factor, noise = _numbers(record, "factor", size, None), _number(record, "noise")
-        if noise <= 0:
-            raise StorageError("Its covariance is not positive definite: the noise should be above 0.")
-        return FactorCovariance(factor, np.full(size, noise))
+        return _factor_covariance(record, size)
     covariance = _numbers(record, "covariance", size, size)
     scale = np.sqrt(np.abs(np.diag(covariance)))
     if (np.abs(covariance - covariance.T) > _SYMMETRY_TOLERANCE * np.outer(scale, scale)).any():

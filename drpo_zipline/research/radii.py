@@ -8,8 +8,8 @@ from drpo_zipline.allocators.distributionally_robust import DRAllocator
 from drpo_zipline.allocators.ellipsoidal import ROAllocator
 from drpo_zipline.allocators.input_checks import usable_window
 from drpo_zipline.allocators.window import Window
-from drpo_zipline.estimation.calibration import Kappas, calibrate_levels
-from drpo_zipline.units import to_percent
+from drpo_zipline.estimation.bootstrap.cost import long_bootstrap_notices
+from drpo_zipline.estimation.calibration import Kappas
 
 Robust = DRAllocator | ROAllocator
 
@@ -22,19 +22,28 @@ def needs_calibration(allocator: object) -> TypeGuard[Robust]:
 
 
 def bootstrap_settings(allocator: Robust) -> dict[str, Any]:
-    """All that decides the resampled statistics, apart from the window."""
-    names = ("resamples", "seed", "shrinkage", "ddof", "covariance_estimator")
+    """All that decides the resampled statistics of a model from a settings file, apart from the window."""
+    names = ["resamples", "seed", "shrinkage", "ddof", "covariance_estimator"]
+    if allocator.covariance != "sample":
+        names += ["covariance", "half_life", "factors"]
     return {name: getattr(allocator, name) for name in names}
 
 
 def calibrate_window(allocator: Robust, window: Window, confidences: Sequence[float]) -> list[Kappas]:
     """The radii the allocator would find on ``window`` at each confidence, from one set of resamples."""
-    returns = usable_window(window)[0].returns
-    return calibrate_levels(
-        to_percent(returns.to_numpy()),
-        confidences,
-        threads=allocator.threads,
-        **bootstrap_settings(allocator),
+    estimate = allocator._estimate(usable_window(window)[0])
+    return estimate.calibrate(
+        confidences, resamples=allocator.resamples, seed=allocator.seed, threads=allocator.threads
+    )
+
+
+def cost_notices(allocator: Robust, window: Window) -> tuple[str, ...]:
+    """What the allocator would say as it began a long bootstrap of ``window``."""
+    periods, assets = window.returns.shape
+    return (
+        long_bootstrap_notices(periods, assets, allocator.resamples)
+        if allocator.covariance == "sample"
+        else ()
     )
 
 

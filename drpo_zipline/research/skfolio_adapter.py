@@ -1,21 +1,27 @@
 """Any allocator as a scikit-learn estimator, for skfolio's model selection."""
 
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import fields, is_dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from skfolio.optimization import BaseOptimization
+from sklearn.base import clone
 from sklearn.utils.validation import validate_data
 
 from drpo_zipline.allocators.distributionally_robust import DRAllocator
-from drpo_zipline.allocators.protocol import Allocator
-from drpo_zipline.data.eligibility import eligible_returns
+from drpo_zipline.allocators.input_checks import eligible_window
+from drpo_zipline.allocators.protocol import Allocator, allocate_window, uses_daily
+from drpo_zipline.allocators.window import Window, daily_returns_of
+from drpo_zipline.data.frequency import infer_frequency
+from drpo_zipline.data.market import MarketData
 from drpo_zipline.errors import DataError, SettingsError
 from drpo_zipline.messages import listed
-from drpo_zipline.model.constraints import MaxTurnover, TradingCost
+from drpo_zipline.model.constraints import Constraint, MaxTurnover, TradingCost
 from drpo_zipline.research.rebalancing import stop_if_interrupted
-from drpo_zipline.settings import ScheduleSettings
+from drpo_zipline.settings import ScheduleSettings, parse_setting
 
 _NESTED = "allocator__"
 _DEFAULT_ALLOCATOR = DRAllocator()
@@ -25,7 +31,9 @@ class AllocatorEstimator(BaseOptimization):
     """An skfolio optimisation whose weights come from ``allocator``.
 
     The allocator's settings are nested parameters, so a grid search can vary ``allocator__k``. Trading
-    costs in its mandate are spread over ``holding_periods``. The other keywords are skfolio's.
+    costs in its mandate are spread over ``holding_periods``, and skfolio's portfolios pay them so. With a
+    ``frequency``, the model works on the rows compounded to it, and an adaptive or factor covariance on the
+    daily rows themselves. The other keywords are skfolio's.
 
     After `fit`, ``weights_`` has a weight for each column and ``allocation_`` is the whole `Allocation`.
     """
@@ -35,6 +43,7 @@ class AllocatorEstimator(BaseOptimization):
         allocator: Allocator = _DEFAULT_ALLOCATOR,
         *,
         holding_periods: int = ScheduleSettings.every,
+        frequency: str | None = None,
         portfolio_params: dict[str, Any] | None = None,
         fallback: Any = None,
         previous_weights: Any = None,
@@ -48,6 +57,7 @@ class AllocatorEstimator(BaseOptimization):
         )
         self.allocator = allocator
         self.holding_periods = holding_periods
+        self.frequency = frequency
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Allocate on ``X``, returns as fractions. A column with gaps or a frozen price gets no weight."""
@@ -56,26 +66,35 @@ class AllocatorEstimator(BaseOptimization):
         values = validate_data(self, X, ensure_all_finite="allow-nan")
         names = getattr(self, "feature_names_in_", [f"x{column}" for column in range(values.shape[1])])
         returns = pd.DataFrame(values, index=X.index if isinstance(X, pd.DataFrame) else None, columns=names)
-        eligible, notices = eligible_returns(returns)
-        allocation = self.allocator.allocate(
-            eligible, holdings=self._holdings(returns.columns), holding_periods=self.holding_periods
+        window = self._window(returns)
+        eligible, notices = eligible_window(window)
+        allocation = allocate_window(
+            self.allocator,
+            eligible,
+            holdings=self._holdings(returns.columns),
+            holding_periods=self.holding_periods,
         )
         stop_if_interrupted(allocation)
         weights = allocation.weights.reindex(returns.columns, fill_value=0.0)
         self.allocation_ = replace(allocation, weights=weights, notices=(*notices, *allocation.notices))
         self.weights_ = weights.to_numpy()
+        self._rows_per_period = len(returns) / len(window.returns)
         return self
+
+    @property
+    def transaction_costs(self) -> float:
+        """What skfolio charges in each row for a unit of weight traded: the rate over the holding period."""
+        rate = sum(each.rate for each in self._constraints if isinstance(each, TradingCost))
+        return rate / (self.holding_periods * getattr(self, "_rows_per_period", 1))
 
     @property
     def needs_previous_weights(self) -> bool:
         """Whether ``cross_val_predict`` must hand each fold the weights of the one before."""
-        untuned = getattr(self.allocator, "allocator", self.allocator)
-        constraints = getattr(untuned, "constraints", ())
-        trades = any(isinstance(constraint, MaxTurnover | TradingCost) for constraint in constraints)
+        trades = any(isinstance(constraint, MaxTurnover | TradingCost) for constraint in self._constraints)
         return trades or getattr(super(), "needs_previous_weights", False)
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """The parameters; if ``deep``, also the allocator's settings as ``allocator__NAME``."""
+        """The parameters; if ``deep``, also the allocator's settings as ``allocator__NAME``, at any depth."""
         nested = {_NESTED + name: value for name, value in _settings(self.allocator).items()} if deep else {}
         return super().get_params(deep) | nested
 
@@ -85,13 +104,24 @@ class AllocatorEstimator(BaseOptimization):
             name.removeprefix(_NESTED): params.pop(name) for name in list(params) if name.startswith(_NESTED)
         }
         super().set_params(**params)
-        if unknown := sorted(nested.keys() - _settings(self.allocator).keys()):
-            raise SettingsError(
-                f"{type(self.allocator).__name__} has no setting {listed(unknown)}. See get_params()."
-            )
         if nested:
-            self.allocator = replace(self.allocator, **nested)  # type: ignore[type-var]
+            self.allocator = _changed(self.allocator, nested)
         return self
+
+    @property
+    def _constraints(self) -> Sequence[Constraint]:
+        untuned = getattr(self.allocator, "allocator", self.allocator)
+        return getattr(untuned, "constraints", ())
+
+    def _window(self, returns: pd.DataFrame) -> Window:
+        frequency = parse_setting(ScheduleSettings, "frequency", self.frequency)
+        if frequency is None:
+            return Window(returns)
+        if not (isinstance(returns.index, pd.DatetimeIndex) and returns.index.is_monotonic_increasing):
+            raise DataError(f"For {frequency} periods, X needs dates as its index, from oldest to newest.")
+        market = MarketData(returns, "returns", infer_frequency(returns.index), source="X")
+        daily = daily_returns_of(market) if uses_daily(self.allocator) else None
+        return Window(market.returns(frequency)).with_days(daily)
 
     def _holdings(self, names: pd.Index) -> pd.Series | None:
         previous = self.previous_weights
@@ -106,6 +136,26 @@ class AllocatorEstimator(BaseOptimization):
         return pd.Series(previous, index=names, dtype=float)
 
 
-def _settings(allocator: object) -> dict[str, Any]:
-    declared = fields(allocator) if is_dataclass(allocator) and not isinstance(allocator, type) else ()
-    return {field.name: getattr(allocator, field.name) for field in declared}
+def _settings(owner: Any) -> dict[str, Any]:
+    """The settings of a dataclass or a scikit-learn estimator, with theirs in turn as ``NAME__INNER``."""
+    if isinstance(owner, type):
+        return {}
+    if hasattr(owner, "get_params"):
+        return dict(owner.get_params())
+    own = {field.name: getattr(owner, field.name) for field in fields(owner)} if is_dataclass(owner) else {}
+    inner = {f"{name}__{key}": value for name in own for key, value in _settings(own[name]).items()}
+    return own | inner
+
+
+def _changed(owner: Any, changes: Mapping[str, Any]) -> Any:
+    """A copy of ``owner`` with other settings. What it holds is copied too, since others may share it."""
+    own = {name: value for name, value in changes.items() if "__" not in name}
+    inner: dict[str, dict[str, Any]] = defaultdict(dict)
+    for name in changes.keys() - own.keys():
+        outer, _, rest = name.partition("__")
+        inner[outer][rest] = changes[name]
+    settings = _settings(owner)
+    if unknown := sorted((own.keys() | inner.keys()) - settings.keys()):
+        raise SettingsError(f"{type(owner).__name__} has no setting {listed(unknown)}. See get_params().")
+    own |= {name: _changed(own.get(name, settings[name]), nested) for name, nested in inner.items()}
+    return clone(owner).set_params(**own) if hasattr(owner, "get_params") else replace(owner, **own)

@@ -10,7 +10,7 @@ import pandas as pd
 from drpo_zipline.allocators.allocation import Allocation
 from drpo_zipline.allocators.input_checks import usable_window
 from drpo_zipline.allocators.optimising import OptimisingAllocator
-from drpo_zipline.allocators.protocol import Allocator, WindowAllocator, allocate_window
+from drpo_zipline.allocators.protocol import Allocator, WindowAllocator, allocate_window, uses_daily
 from drpo_zipline.allocators.window import Window
 from drpo_zipline.errors import DataError, InfeasibleError, SettingsError
 from drpo_zipline.research.metrics import METRICS
@@ -55,6 +55,10 @@ class TunedAllocator(TuningSettings, WindowAllocator):
     def label(self) -> str:
         """That of the wrapped allocator."""
         return self.allocator.label
+
+    @property
+    def _uses_daily(self) -> bool:
+        return uses_daily(self.allocator)
 
     def _allocate(self, window: Window, holdings: pd.Series | None, holding_periods: int) -> Allocation:
         """Allocate with the best combination; the first notice names it."""

@@ -12,7 +12,7 @@ from drpo_zipline.cli.work import results
 from drpo_zipline.config.run_config import SETTINGS
 from drpo_zipline.config.toml_file import MAX_CONFIG_BYTES
 from drpo_zipline.data import limits
-from drpo_zipline.estimation.calibration import MAX_AXES
+from drpo_zipline.estimation.bootstrap.cost import MAX_AXES
 from drpo_zipline.model.problem import MAX_ASSETS
 from drpo_zipline.research.research_settings import TuningSettings
 from drpo_zipline.research.studies.grid import MOST_POINTS

@@ -42,3 +42,47 @@ def statistics(returns, resamples, shrinkage, ddof=0, seed=0):
 
 def quantiles(found, confidence):
     return np.quantile(found, (1 + confidence) / 2 - 1e-12, axis=0, method="inverted_cdf")
+
+
+def daily_market(weeks, assets, seed=0, factors=2):
+    """Heavy-tailed daily returns in percent, five to a week, with groups that move together."""
+    generator = np.random.default_rng(seed)
+    groups = np.eye(factors)[np.arange(assets) % factors] * generator.uniform(0.8, 1.5, (assets, 1))
+    common = generator.standard_t(5, (5 * weeks, factors)) @ groups.T
+    return 0.03 + common + generator.standard_t(5, (5 * weeks, assets)) * generator.uniform(0.6, 1.2, assets)
+
+
+def recent_covariance(rows, estimator, *, days=1, overlap=1, half_life=126, factors=None, counts=None):
+    """The formulas of the manual, with full matrices. Also the plain covariance, and the factors' number.
+
+    ``days`` is the number of rows in a period, and ``counts`` says how often each row was drawn.
+    """
+    sums = np.array([rows[end - overlap : end].sum(axis=0) for end in range(overlap, len(rows) + 1)])
+    sums *= np.sqrt(days / overlap)
+    assets, ages = rows.shape[1], np.arange(len(sums))[::-1]
+    counts = np.ones(len(sums)) if counts is None else counts[overlap - 1 :]
+    scores = (sums - sums.mean(axis=0)) / sums.std(axis=0)
+
+    def weighted(values, weights):
+        return np.atleast_2d(np.cov(values, rowvar=False, aweights=weights * counts, ddof=0))
+
+    plain = weighted(sums, 0.5 ** (ages / half_life))
+    calm = np.diag(weighted(sums, 0.5 ** (ages / half_life) / (1 + (scores**2).mean(axis=1))))
+    variances = calm * np.prod((np.diag(plain) / calm) ** (1 / assets))
+
+    weights = 0.5 ** (ages / (2 * half_life))
+    clipped = weighted(np.clip(scores, -3, 3), weights)
+    recent = clipped / np.sqrt(np.outer(np.diag(clipped), np.diag(clipped)))
+    shares = weights * counts / (weights @ counts)
+    effective = 1 / (shares @ shares) * 3 * overlap / (2 * overlap**2 + 1)
+    values, vectors = (part[..., ::-1] for part in np.linalg.eigh(recent))
+    factors = factors or max(int((values > (1 + np.sqrt(assets / effective)) ** 2).sum()), 1)
+    leading = vectors[:, :factors]
+    correlation = leading * (values[:factors] - values[factors:].mean()) @ leading.T
+    specific = 1 - np.diag(correlation)
+    np.fill_diagonal(correlation, 1)
+    if estimator == "adaptive":
+        noise = (np.outer(specific, specific).sum() - specific @ specific) / effective
+        share = min(noise / ((recent - correlation) ** 2).sum(), 1)
+        correlation = share * correlation + (1 - share) * recent
+    return correlation * np.sqrt(np.outer(variances, variances)), plain, factors

@@ -42,7 +42,7 @@ def test_unshrunk_kappas_equal_a_plain_loop_on_the_same_resamples(periods, asset
     assert_equals_the_loop(market(periods, assets), "none", ddof=ddof)
 
 
-@pytest.mark.parametrize("resamples", [1, 2, 17, 3000])
+@pytest.mark.parametrize("resamples", [10, 11, 17, 3000])
 def test_any_number_of_resamples_gives_the_exact_order_statistic(resamples):
     assert_equals_the_loop(market(30, 4), "none", resamples)
 

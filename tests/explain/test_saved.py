@@ -43,7 +43,7 @@ def mandated_allocation():
 def wide_allocation():
     factor = np.random.default_rng(0).normal(size=(4, 2))
     problem = random_problem(0, size=4, gamma=math.inf)
-    problem = replace(problem, covariance=FactorCovariance(factor, np.full(4, 0.3)))
+    problem = replace(problem, covariance=FactorCovariance(factor, [0.3, 0.1, 0.7, 0.2]))
     problem = replace(problem, assets=("NA", "0005", 'Nestlé "N"\n📈', "\x1b[31m<b>\x00"))
     return allocation_of(problem, [1, 0, 0, 0], lower_bound=-math.inf, oracle=None)
 
@@ -87,6 +87,17 @@ def test_version_1_still_opens():
     assert allocation.problem.constraints == MANDATE
 
 
+def test_version_2_keeps_a_variance_for_each_asset():
+    covariance = load_allocation(VERSION_1.with_name("allocation_v2.json")).problem.covariance
+    assert covariance.specific.tolist() == [0.3, 0.1, 0.7, 0.2]
+    np.testing.assert_array_equal(covariance.loadings, wide_allocation().problem.covariance.loadings)
+
+
+def test_version_1_s_factor_has_one_variance_for_all_assets():
+    covariance = load_allocation(VERSION_1.with_name("allocation_v1_factor.json")).problem.covariance
+    assert (covariance.loadings.shape, covariance.specific.tolist()) == ((4, 2), [0.3] * 4)
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_reformatting_is_not_an_edit(encoding, tmp_path):
     text = json.dumps(json.loads(VERSION_1.read_text()), indent=2, sort_keys=True, ensure_ascii=False)
@@ -102,7 +113,7 @@ def test_an_edit_that_leaves_the_file_consistent_fails_the_checksum(tmp_path):
 @pytest.mark.parametrize(
     ("path", "value", "message"),
     [
-        (("version",), 2, "Upgrade"),
+        (("version",), 3, "Upgrade"),
         (("format",), "drpo-run", "not a drpo-allocation"),
         (("offered",), ["A0"], "offered"),
         (("problem", "covariance", 0, 1), 0.123, "not symmetric"),
@@ -133,7 +144,7 @@ def test_a_file_that_contradicts_itself_is_refused(path, value, message, tmp_pat
 def test_a_factor_without_noise_is_not_positive_definite(tmp_path):
     save_allocation(wide_allocation(), tmp_path / "wide.json")
     with pytest.raises(StorageError, match="not positive definite"):
-        load_allocation(edited(tmp_path, tmp_path / "wide.json", ("problem", "noise"), 0))
+        load_allocation(edited(tmp_path, tmp_path / "wide.json", ("problem", "specific", 2), 0))
 
 
 def entries(node, path=()):

@@ -2,13 +2,14 @@ import numpy as np
 import pytest
 from skfolio.model_selection import WalkForward, cross_val_predict
 from sklearn.base import clone
-from sklearn.covariance import LedoitWolf
+from sklearn.covariance import LedoitWolf, ShrunkCovariance
 from sklearn.model_selection import GridSearchCV
 
 from drpo_zipline.allocators.distributionally_robust import DRAllocator
 from drpo_zipline.errors import DataError, SettingsError
-from drpo_zipline.model.constraints import MaxTurnover, MaxWeight
+from drpo_zipline.model.constraints import MaxTurnover, MaxWeight, TradingCost
 from drpo_zipline.research.skfolio_adapter import AllocatorEstimator
+from drpo_zipline.research.tuning import TunedAllocator
 from drpo_zipline.research.walk_forward import walk_forward
 from tests.research.samples import QUICK, weekly_returns
 
@@ -66,3 +67,25 @@ def test_previous_weights_may_be_an_array():
     )
     with pytest.raises(DataError, match="6 assets"):
         AllocatorEstimator(allocator, previous_weights=[1.0]).fit(weekly_returns())
+
+
+def test_skfolio_charges_the_mandate_s_trading_cost():
+    returns, allocator = weekly_returns(), DRAllocator(k=3, constraints=[TradingCost(0.002)], **QUICK)
+    folds = cross_val_predict(AllocatorEstimator(allocator, holding_periods=20), returns, cv=FOLDS).portfolios
+    previous = np.zeros(6)
+    for fold, start in zip(folds, (40, 60, 80), strict=True):
+        paid = (returns.to_numpy()[start : start + 20] @ fold.weights - fold.returns).sum()
+        assert paid == pytest.approx(0.002 * np.abs(fold.weights - previous).sum(), abs=1e-12)
+        previous = fold.weights
+
+
+def test_parameters_nest_to_any_depth_and_leave_the_original_alone():
+    shrunk = ShrunkCovariance(shrinkage=0.1)
+    estimator = AllocatorEstimator(TunedAllocator(DRAllocator(covariance_estimator=shrunk), tune_k=[2, 3]))
+    name = "allocator__allocator__covariance_estimator__shrinkage"
+    assert estimator.get_params()[name] == 0.1
+    assert (estimator.set_params(**{name: 0.7}).get_params()[name], shrunk.shrinkage) == (0.7, 0.1)
+    together = {"allocator__covariance_estimator": shrunk, "allocator__covariance_estimator__shrinkage": 0.4}
+    assert AllocatorEstimator().set_params(**together).allocator.covariance_estimator.shrinkage == 0.4
+    with pytest.raises(SettingsError, match="ShrunkCovariance has no setting size"):
+        estimator.set_params(allocator__allocator__covariance_estimator__size=1)

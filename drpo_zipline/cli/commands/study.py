@@ -19,6 +19,7 @@ from drpo_zipline.settings import TradingSettings, describe
 
 AXES = (
     *("model", "k", "gamma", "confidence", "window", "shrinkage"),
+    *("covariance", "half_life", "factors"),
     *("every", "kappa1", "kappa2", "alpha", "max_turnover", "trading_cost", "max_short"),
 )
 _OUTPUT = Option(

@@ -45,7 +45,7 @@ def study_file(flags: Flags, axes: Collection[str]) -> None:
     grid_points(grid, config, tuning)  # a bad value is refused before the data is read
     membership = membership_of(flags)
     data = read_history(flags)
-    require_known_assets(config, data)
+    config = require_known_assets(config, data)
     chosen = flags["output"] or str(DEFAULT_PARENT / _folder_name(data, grid, config, flags))
     with output_folder(chosen, "study", _FILES.values()) as folder:
         say(f"Finished work is kept in {folder}; the same command resumes from there.")

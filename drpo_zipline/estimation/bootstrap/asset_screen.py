@@ -10,7 +10,7 @@ from drpo_zipline.estimation.bootstrap.resampling import draw_rows
 from drpo_zipline.estimation.bootstrap.screening import (
     Bounds,
     intensities,
-    record_cover,
+    record_eigenvalue,
     record_mean,
     rounding_error,
     start_group,
@@ -41,13 +41,13 @@ class AssetScreen(NamedTuple):
     correction: float
     rounding: float
 
-    def tighten(self, key: int, bounds: Bounds, resamples: np.ndarray, covers: np.ndarray) -> None:
+    def tighten(self, key: int, bounds: Bounds, resamples: np.ndarray, shifts: np.ndarray) -> None:
         """See ``Screen``."""
         size = self.blocks.shape[1]
         shapes = (self.periods,), (TILE, _BLOCK), (size,), (size, size), (size, size), (size,)
         space = _Workspace(*(empty_lanes(*shape) for shape in shapes))
         # With None, numba does not compile the shrinkage at all.
-        _tighten(self, None if self.rule == NONE else self.rule, key, bounds, resamples, covers, space)
+        _tighten(self, None if self.rule == NONE else self.rule, key, bounds, resamples, shifts, space)
 
 
 class _Workspace(NamedTuple):
@@ -91,7 +91,7 @@ def _tighten(
     key: int,
     bounds: Bounds,
     resamples: np.ndarray,
-    covers: np.ndarray,
+    shifts: np.ndarray,
     space: _Workspace,
 ) -> None:
     counts, strip, mean = as_lanes(space.counts), as_lanes(space.strip), as_lanes(space.mean)
@@ -99,7 +99,7 @@ def _tighten(
     variances = screen.variances
     for start in range(0, len(resamples), WIDTH):
         group = resamples[start : start + WIDTH]
-        cover, new = start_group(bounds, group, covers, start)
+        shift, new = start_group(bounds, group, shifts, start)
         draw_rows(key, group, space.counts)
         _sample_moments(screen, counts, strip, mean, covariance)
         weight, noise = spread(screen.correction), spread(0.0)
@@ -114,8 +114,8 @@ def _tighten(
             largest = larger(largest, raw_moment * screen.correction + noise / variances[i])
         margin = largest * screen.rounding
 
-        _write_trial(trial, drawn, variances, cover, cover)
-        record_cover(bounds, group, factorise(trial), cover, margin, largest)
+        _write_trial(trial, drawn, variances, shift, shift)
+        record_eigenvalue(bounds, group, factorise(trial), shift, margin, largest)
         if new:
             _write_trial(trial, drawn, variances, margin, spread(0.0))
             factorise(trial)

@@ -8,7 +8,7 @@ weight and noise of its estimate (a0, b0 for the full sample's). Then, scaled by
 
 Adding a constant to y changes neither Sigma nor u, and the constant that minimises y'My subtracts the
 resample's mean. Any g >= 0 leaves that minimum alone; a positive one keeps M definite when a is 0.
-Every matrix is thus a fixed one plus terms that cost nothing to write, and the small covers of wide
+Every matrix is thus a fixed one plus terms that cost nothing to write, and the small eigenvalues of wide
 universes keep their relative precision.
 """
 
@@ -22,7 +22,7 @@ from drpo_zipline.estimation.bootstrap.resampling import draw_rows
 from drpo_zipline.estimation.bootstrap.screening import (
     Bounds,
     intensities,
-    record_cover,
+    record_eigenvalue,
     record_mean,
     rounding_error,
     start_group,
@@ -32,6 +32,8 @@ from drpo_zipline.estimation.bootstrap.tiles import TILE, add_multiple, column_o
 
 # Rows that nearly repeat one another make P huge, and the margins with it.
 _LARGEST_INVERSE = 30.0
+# The least bound on |y|^2 that is used, which leaves the margins room for rounding in the bound itself.
+_LEAST_REACH = 2.0
 
 
 class PeriodScreen(NamedTuple):
@@ -53,11 +55,11 @@ class PeriodScreen(NamedTuple):
     reach: float
     rounding: float
 
-    def tighten(self, key: int, bounds: Bounds, resamples: np.ndarray, covers: np.ndarray) -> None:
+    def tighten(self, key: int, bounds: Bounds, resamples: np.ndarray, shifts: np.ndarray) -> None:
         """See ``Screen``."""
         size = len(self.gram)
         shapes = (self.periods,), (size,), (size, size), (size,)
-        _tighten(self, key, bounds, resamples, covers, _Workspace(*(empty_lanes(*shape) for shape in shapes)))
+        _tighten(self, key, bounds, resamples, shifts, _Workspace(*(empty_lanes(*shape) for shape in shapes)))
 
 
 class _Workspace(NamedTuple):
@@ -102,7 +104,7 @@ def period_screen(sample: WhitenedSample) -> PeriodScreen | None:
         sample.weight,
         sample.noise,
         largest=float(inverse.max()),
-        reach=max(2.0, float(1 / (sample.weight + sample.noise / eigenvalues[0]))),
+        reach=max(_LEAST_REACH, float(1 / (sample.weight + sample.noise / eigenvalues[0]))),
         rounding=rounding_error(periods),
     )
 
@@ -113,7 +115,7 @@ def _tighten(
     key: int,
     bounds: Bounds,
     resamples: np.ndarray,
-    covers: np.ndarray,
+    shifts: np.ndarray,
     space: _Workspace,
 ) -> None:
     counts, mean = as_lanes(space.counts), as_lanes(space.mean)
@@ -121,19 +123,19 @@ def _tighten(
     periods, rounding = screen.periods, screen.rounding
     for start in range(0, len(resamples), WIDTH):
         group = resamples[start : start + WIDTH]
-        cover, new = start_group(bounds, group, covers, start)
+        shift, new = start_group(bounds, group, shifts, start)
         draw_rows(key, group, space.counts)
         for i in range(len(mean)):
             mean[i] = (counts[i] - 1) / np.sqrt(periods) if i < periods else spread(0.0)
         weight, noise = _refit_shrinkage(screen, counts)
         drawn = _Resamples(counts, mean, weight, noise)
 
-        # Errors in a Diag(c) are a share of M, and so of the cover; the others are a share of |y|^2.
-        diagonal = noise * screen.largest + cover * (screen.weight + screen.noise * screen.largest)
-        margin = (diagonal * screen.reach + cover) * rounding
-        _write_trial(trial, screen, drawn, cover)
-        # Outside the span of the data, the cover is the ratio of the noise terms.
-        record_cover(bounds, group, factorise(trial), cover, margin, noise / screen.noise + margin)
+        # Errors in a Diag(c) are a share of M, and so of the eigenvalue; the others are a share of |y|^2.
+        diagonal = noise * screen.largest + shift * (screen.weight + screen.noise * screen.largest)
+        margin = (diagonal * screen.reach + shift) * rounding
+        _write_trial(trial, screen, drawn, shift)
+        # Outside the span of the data, the eigenvalue is the ratio of the noise terms.
+        record_eigenvalue(bounds, group, factorise(trial), shift, margin, noise / screen.noise + margin)
         if new:
             _write_trial(trial, screen, drawn, spread(0.0))
             for i in range(periods):
@@ -149,7 +151,8 @@ def _tighten(
 def _refit_shrinkage(screen: PeriodScreen, counts: np.ndarray) -> tuple[Lanes, Lanes]:
     """a and b. With h = G c / T and m = c'h / T, centring the resample turns G into G - h1' - 1h' + m."""
     periods, zero = screen.periods, spread(0.0)
-    total_shift = shift_squares = total_length = length_squares = gram_squares = zero  # weighted by c
+    # Sums that are weighted by c.
+    total_centring = centring_squares = total_length = length_squares = gram_squares = zero
     for row in range(0, periods, TILE):
         sums = square_sums = zero, zero, zero, zero
         for k in range(periods):
@@ -157,17 +160,20 @@ def _refit_shrinkage(screen: PeriodScreen, counts: np.ndarray) -> tuple[Lanes, L
             square_sums = add_multiple(square_sums, counts[k], column_of_four(screen.gram_squares, row, k))
         for i in range(TILE):
             if row + i < periods:
-                count, shift = counts[row + i], sums[i] / periods
-                length = shift * -2 + screen.gram[row + i, row + i]  # the centred diagonal, less m
-                total_shift += count * shift
-                shift_squares += count * shift * shift
+                count = counts[row + i]
+                centring = sums[i] / periods
+                length = centring * -2 + screen.gram[row + i, row + i]  # the centred diagonal, less m
+                total_centring += count * centring
+                centring_squares += count * centring * centring
                 total_length += count * length
                 length_squares += count * length * length
                 gram_squares += count * square_sums[i]
-    trace = total_length + total_shift
+    trace = total_length + total_centring
     target = trace / screen.assets
-    fourth_moment = length_squares * periods + total_shift * (total_length + trace)
-    distance = gram_squares - shift_squares * (2 * periods) + total_shift * total_shift - trace * target
+    fourth_moment = length_squares * periods + total_centring * (total_length + trace)
+    distance = (
+        gram_squares - centring_squares * (2 * periods) + total_centring * total_centring - trace * target
+    )
     intensity = intensities(screen.rule, periods, screen.assets, trace, distance, fourth_moment)
     return (spread(1.0) - intensity) * screen.correction, intensity * target * screen.correction
 
@@ -179,18 +185,18 @@ def _diagonal(screen: PeriodScreen, drawn: _Resamples, period: int) -> Lanes:
 
 
 @step
-def _write_trial(trial: np.ndarray, screen: PeriodScreen, drawn: _Resamples, cover: Lanes) -> None:
-    """M - cover (Sigma + u u') with g = b ``largest``, and the identity on the padding."""
+def _write_trial(trial: np.ndarray, screen: PeriodScreen, drawn: _Resamples, shift: Lanes) -> None:
+    """M - shift (Sigma + u u') with g = b ``largest``, and the identity on the padding."""
     counts, periods = drawn.counts, screen.periods
-    noise = drawn.noise - cover * screen.noise
+    noise = drawn.noise - shift * screen.noise
     for i in range(periods):
         # Each term of rank one is linear in c_j.
-        tilt = cover * (counts[i] - 1) / periods
+        tilt = shift * (counts[i] - 1) / periods
         slope = drawn.noise * counts[i] * (screen.largest / periods) - tilt
-        level = cover * (screen.weight / periods) + tilt
+        level = shift * (screen.weight / periods) + tilt
         for j in range(i + 1):
             trial[i, j] = level + slope * counts[j] + noise * screen.inverse[i, j]
-        trial[i, i] += drawn.weight * counts[i] - cover * screen.weight
+        trial[i, i] += drawn.weight * counts[i] - shift * screen.weight
     for i in range(periods, len(trial)):
         for j in range(i + 1):
             trial[i, j] = spread(1.0 if i == j else 0.0)

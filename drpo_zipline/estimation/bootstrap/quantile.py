@@ -1,8 +1,8 @@
 """Exact order statistics of the bootstrap, with few exact evaluations.
 
-Every resample carries a range for t1 and one for its cover, 1 / t2. Cheap tests narrow the ranges that
-overlap the wanted order statistic. Those that still overlap at the end are evaluated in double precision.
-Where the tests are made affects only the time taken, never the answer.
+Every resample carries a range for t1 and one for its least eigenvalue, 1 / t2. Cheap tests narrow the ranges
+that overlap the wanted order statistic. Those that still overlap at the end are evaluated in double
+precision. Where the tests are made affects only the time taken, never the answer.
 """
 
 import math
@@ -16,26 +16,37 @@ from drpo_zipline.estimation.bootstrap.lanes import WIDTH
 from drpo_zipline.estimation.bootstrap.period_screen import period_screen
 from drpo_zipline.estimation.bootstrap.resampling import resample_counts
 from drpo_zipline.estimation.bootstrap.screening import Screen, products_per_resample, unknown_bounds
-from drpo_zipline.estimation.bootstrap.statistics import WhitenedSample, cover_statistic, mean_statistic
+from drpo_zipline.estimation.bootstrap.statistics import WhitenedSample, least_eigenvalue, mean_statistic
 from drpo_zipline.estimation.bootstrap.threads import Workers
 
-_FIRST_COVER = 0.25
+# The constants of this module affect only the time taken.
+# Where to test first with nothing known: t2 = 4, as in the paper's timing tables.
+_FIRST_SHIFT = 0.25
+# A pilot is this many times smaller than what it guides, and is skipped if it could not fill the lanes.
 _PILOT_RATIO = 28
 _SMALLEST_PILOT = 16
+# The two tests that follow a pilot bracket the order statistic about 99 times in 100.
 _PILOT_DEVIATIONS = 2.5
+# So few contenders are evaluated exactly sooner than they are told apart.
 _FEW = 8
-# A test can misplace a cover by one margin, so it gains little on a range narrower than this many.
+# A test can misplace an eigenvalue by one margin, so it gains little on a range narrower than this many.
 _RESOLUTION = 2.5
 _PRODUCTS_PER_SLICE = 4e8  # about ten milliseconds of the screen
-_EXACT_SLOWDOWN = 40
-_COUNTING_SLICE = 500
+# Below this share of a slice, handing work to a thread costs more than it saves.
+_SMALLEST_SLICE_SHARE = 1 / 16
+_EXACT_SLOWDOWN = 40  # how many screenings take as long as one exact evaluation
+_COUNTING_SLICE = 500  # resamples whose counts are in memory at once
+
+Statistic = Callable[[np.ndarray, np.ndarray], float]
 
 
 class Selection:
     """The order statistics of one sample's resamples. Each question reuses the tests of earlier ones."""
 
     def __init__(self, sample: WhitenedSample, key: int, resamples: int, workers: Workers) -> None:
-        self._sample, self._key, self._workers = sample, key, workers
+        self._sample = sample
+        self._key = key
+        self._workers = workers
         self._screen: Screen = period_screen(sample) or asset_screen(sample)
         self._bounds = unknown_bounds(resamples)
         self._everyone = np.arange(resamples)
@@ -43,46 +54,50 @@ class Selection:
         with announcing_compilation():  # here, since other threads cannot report progress
             self._screen.tighten(key, self._bounds, self._everyone[:0], np.empty(0))
             resample_counts(key, self._everyone[:0], len(sample.rows))
-        self._known_singular = self._mark_singular()
+        self._singular = np.zeros(0, dtype=bool)
+        self._exact_values: dict[tuple[Statistic, int], float] = {}
 
-    def statistics(self, rank: int) -> tuple[float, float]:
-        """The values of t1 and t2 that stand at ``rank`` (from 0) in ascending order.
+    def statistics(self, rank: int, count: int) -> tuple[float, float]:
+        """The values of t1 and t2 at ``rank`` (from 0) in ascending order, among the first ``count``.
 
         Both are infinite when singular resamples reach down to that rank.
         """
-        cover_rank = len(self._everyone) - 1 - rank
-        if self._known_singular > cover_rank:
+        eigenvalue_rank = count - 1 - rank
+        if self._count_singular(count) > eigenvalue_rank:
             return np.inf, np.inf
-        contenders, place = self._locate(len(self._everyone), cover_rank)
-        cover = self._exact(cover_statistic, contenders, place)
-        if cover == 0.0:
+        contenders, place = self._locate(count, eigenvalue_rank)
+        eigenvalue = self._exact(least_eigenvalue, contenders, place)
+        if eigenvalue == 0.0:
             return np.inf, np.inf
-        kept, place, _, _ = _overlapping(self._bounds.mean, rank)
-        return self._exact(mean_statistic, self._everyone[kept], place), 1 / cover
+        kept, place, _, _ = _overlapping(self._bounds.mean[:count], rank)
+        return self._exact(mean_statistic, self._everyone[kept], place), 1 / eigenvalue
 
-    def _mark_singular(self) -> int:
+    def _count_singular(self, count: int) -> int:
         """Settle and count the unshrunk resamples with too few distinct rows, which no test could settle."""
         periods, axes = self._sample.rows.shape
         if self._sample.noise > 0 or axes <= periods / 2:
             return 0
+        unseen = self._everyone[len(self._singular) : count]
 
         def work(part: slice) -> np.ndarray:
-            return np.count_nonzero(resample_counts(self._key, self._everyone[part], periods), axis=1) <= axes
+            return np.count_nonzero(resample_counts(self._key, unseen[part], periods), axis=1) <= axes
 
-        parts = self._workers.run(work, len(self._everyone), _COUNTING_SLICE, "counting distinct rows")
-        singular = np.concatenate(list(parts))
-        self._bounds.mean[singular], self._bounds.cover[singular] = np.inf, 0.0
-        return int(singular.sum())
+        parts = self._workers.run(work, len(unseen), _COUNTING_SLICE, "counting distinct rows")
+        self._singular = np.concatenate([self._singular, *parts])
+        singular = np.flatnonzero(self._singular[:count])
+        self._bounds.mean[singular] = np.inf
+        self._bounds.eigenvalue[singular] = 0.0
+        return len(singular)
 
     def _locate(self, count: int, rank: int) -> tuple[np.ndarray, int]:
-        """Which of the first ``count`` resamples can hold the cover at ``rank``, and its rank among them.
+        """Which of the first ``count`` resamples can hold the eigenvalue at ``rank``, and its rank in those.
 
-        A smaller pilot tells where to test first: just above the wanted cover, which settles most
+        A smaller pilot tells where to test first: just above the wanted eigenvalue, which settles most
         resamples at once, and then just below it (Floyd and Rivest 1975).
         """
         pilot = count // _PILOT_RATIO
         if pilot < _SMALLEST_PILOT:
-            self._test_undecided(count, _FIRST_COVER)
+            self._test_undecided(count, _FIRST_SHIFT)
         else:
             share = (rank + 0.5) / count
             deviation = _PILOT_DEVIATIONS * math.sqrt(share * (1 - share) * pilot)
@@ -93,23 +108,23 @@ class Selection:
         return self._narrow(self._everyone[:count], rank)
 
     def _approximate(self, count: int, rank: float, side: int) -> float:
-        """The cover near ``rank`` among the first ``count`` resamples, moved to one side of its margins."""
+        """The eigenvalue near ``rank`` among the first ``count``, moved to one side of its margins."""
         contenders, place = self._locate(count, int(np.clip(rank, 0, count - 1)))
-        covers = self._bounds.cover[contenders].mean(axis=1)
-        moved = covers + side * _RESOLUTION * self._bounds.margin[contenders]
+        eigenvalues = self._bounds.eigenvalue[contenders].mean(axis=1)
+        moved = eigenvalues + side * _RESOLUTION * self._bounds.margin[contenders]
         return max(0.0, float(np.sort(moved)[place]))
 
-    def _test_undecided(self, count: int, cover: float) -> None:
-        """Test those of the first ``count`` resamples that could lie clearly on either side of ``cover``."""
-        low, high = self._bounds.cover[:count].T
+    def _test_undecided(self, count: int, shift: float) -> None:
+        """Test those of the first ``count`` resamples that could lie clearly on either side of ``shift``."""
+        low, high = self._bounds.eigenvalue[:count].T
         clearance = _RESOLUTION / 2 * self._bounds.margin[:count]
-        undecided = np.flatnonzero((low + clearance <= cover) & (cover < high - clearance))
-        self._test(undecided, np.full(len(undecided), cover))
+        undecided = np.flatnonzero((low + clearance <= shift) & (shift < high - clearance))
+        self._test(undecided, np.full(len(undecided), shift))
 
     def _narrow(self, resamples: np.ndarray, rank: int) -> tuple[np.ndarray, int]:
-        """Bisect until few of ``resamples`` can hold the cover at ``rank``; return as ``_locate``."""
+        """Bisect until few of ``resamples`` can hold the eigenvalue at ``rank``; return as ``_locate``."""
         while True:
-            ranges = self._bounds.cover.take(resamples, axis=0)
+            ranges = self._bounds.eigenvalue.take(resamples, axis=0)
             kept, rank, least, most = _overlapping(ranges, rank)
             resamples, ranges = resamples[kept], ranges.take(kept, axis=0)
             resolution = _RESOLUTION * self._bounds.margin[resamples]
@@ -122,23 +137,26 @@ class Selection:
             widest = widths > widths.max() / 2
             self._test(resamples[widest], (low + high)[widest] / 2)
 
-    def _test(self, resamples: np.ndarray, covers: np.ndarray) -> None:
+    def _test(self, resamples: np.ndarray, shifts: np.ndarray) -> None:
         def work(part: slice) -> None:
-            self._screen.tighten(self._key, self._bounds, resamples[part], covers[part])
+            self._screen.tighten(self._key, self._bounds, resamples[part], shifts[part])
 
-        fair_share = max(len(resamples) / self._workers.threads, self._slice / 16)
+        fair_share = max(len(resamples) / self._workers.threads, self._slice * _SMALLEST_SLICE_SHARE)
         most = WIDTH * math.ceil(min(self._slice, fair_share) / WIDTH)
         for _ in self._workers.run(work, len(resamples), most, "screening resamples"):
             pass
 
-    def _exact(
-        self, statistic: Callable[[np.ndarray, np.ndarray], float], resamples: np.ndarray, rank: int
-    ) -> float:
+    def _exact(self, statistic: Statistic, resamples: np.ndarray, rank: int) -> float:
         """The value at ``rank`` among ``resamples``, in double precision."""
+
+        def value(resample: int, counts: np.ndarray) -> float:
+            if (statistic, resample) not in self._exact_values:
+                self._exact_values[statistic, resample] = statistic(*self._sample.moments(counts))
+            return self._exact_values[statistic, resample]
 
         def work(part: slice) -> list[float]:
             counts = resample_counts(self._key, resamples[part], len(self._sample.rows))
-            return [statistic(*self._sample.moments(row)) for row in counts]
+            return list(map(value, resamples[part].tolist(), counts))
 
         values: list[float] = []
         zeros = 0

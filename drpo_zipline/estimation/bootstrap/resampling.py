@@ -38,6 +38,7 @@ def draw_rows(key: int, resamples: np.ndarray, counts: np.ndarray) -> None:
         state = np.uint64(key) + np.uint64(resamples[column] * periods) * _INCREMENT
         for draw in range(0, periods, 2):
             state += _INCREMENT
+            # Each half of the 64 bits is a fraction of 2^32, which times ``periods`` is a row.
             bits = _mix(state)
             counts[((bits >> _HALF) * np.uint64(periods)) >> _HALF, column] += np.float32(1)
             if draw + 1 < periods:

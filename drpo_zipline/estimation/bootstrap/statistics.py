@@ -4,7 +4,8 @@ With a resample's covariance M and mean u in those coordinates,
 
     t1 = u' M^-1 u        1 / t2 = the largest c for which M - c (I + u u') is positive semidefinite.
 
-We call c the resample's *cover*. The coordinates follow the principal axes of the data, so the
+That c is the least eigenvalue of M relative to I + u u', *the eigenvalue* for short.
+The coordinates follow the principal axes of the data, so the
 shrinkage target stays diagonal and at most T axes matter however many assets there are.
 """
 
@@ -14,7 +15,9 @@ import numpy as np
 
 from drpo_zipline.estimation.covariance.shrinkage import RULES, Shrinkage, shrinkage_intensity
 
+# The estimate has eigenvalues of 1 here, so a smaller one than this is rounding of a zero.
 _SINGULAR = 1e-10
+# As a share of the longest axis: what the SVD's rounding leaves of an empty one.
 _NEGLIGIBLE_AXIS = 1e-12
 
 
@@ -85,12 +88,12 @@ def mean_statistic(mean: np.ndarray, covariance: np.ndarray) -> float:
     return float(mean @ np.linalg.solve(covariance, mean))
 
 
-def cover_statistic(mean: np.ndarray, covariance: np.ndarray) -> float:
+def least_eigenvalue(mean: np.ndarray, covariance: np.ndarray) -> float:
     """1 / t2 from a resample's u and M; zero if M is singular."""
     # Multiply on both sides by (I + u u')^(-1/2), which is I - scaled u'.
     stretch = np.sqrt(1 + mean @ mean)
     scaled = mean / (stretch * (1 + stretch))
     covariance = covariance - np.outer(scaled, mean @ covariance)
     covariance -= np.outer(covariance @ mean, scaled)
-    cover = float(np.linalg.eigvalsh(covariance)[0])
-    return cover if cover > _SINGULAR else 0.0
+    eigenvalue = float(np.linalg.eigvalsh(covariance)[0])
+    return eigenvalue if eigenvalue > _SINGULAR else 0.0

@@ -1,6 +1,6 @@
 """Threads for the bootstrap. They live for one calibration, so the process stays safe to fork."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -40,3 +40,16 @@ def working(threads: int) -> Iterator[Workers]:
         finally:
             pool.shutdown(cancel_futures=True)
             report_progress(Progress(_TASK, finished=True))
+
+
+@contextmanager
+def announced(notices: Sequence[str]) -> Iterator[None]:
+    """Show ``notices`` as the block starts and while it lasts, since its result would bring them too late."""
+    tasks = [notice.removesuffix(".") for notice in notices]
+    for task in tasks:
+        report_progress(Progress(task))
+    try:
+        yield
+    finally:
+        for task in tasks:
+            report_progress(Progress(task, finished=True))

@@ -12,6 +12,7 @@ NONE, LEDOIT_WOLF, RBLW, OAS = range(len(RULES))
 # Condition numbers of the correlation matrix, which unequal volatilities alone do not inflate.
 _ILL_CONDITIONED = 1e6
 _SINGULAR = 1e12
+# Less shrinkage than this is lost in rounding, and leaves a singular covariance singular.
 _SMALLEST_INTENSITY = 1e-12
 
 

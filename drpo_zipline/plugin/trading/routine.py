@@ -1,12 +1,14 @@
 """What an attached Rebalancer does on each bar of one run."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import pandas as pd
 from zipline import TradingAlgorithm
+from zipline.assets import Asset
 from zipline.protocol import BarData
 
-from drpo_zipline.allocators.protocol import Allocator
+from drpo_zipline.allocators.protocol import Allocator, uses_daily
 from drpo_zipline.allocators.window import Window
 from drpo_zipline.errors import DataError, SettingsError
 from drpo_zipline.messages import listed, row_name
@@ -99,7 +101,7 @@ class Routine:
             window = window.iloc[:, :0]
         rebalance = rebalance_once(
             self.allocator,
-            Window(window),
+            self._with_days(Window(window), assets, ends),
             label=self.journal.label,
             date=ends[-1],
             holdings=self.trader.holdings(),
@@ -110,6 +112,15 @@ class Routine:
         notices = [] if rebalance.error else self._trade(rebalance.weights, data)
         self.journal.add(replace(rebalance, notices=(*rebalance.notices, *notices)))
         return True
+
+    def _with_days(self, window: Window, assets: Sequence[Asset], ends: pd.DatetimeIndex) -> Window:
+        """The window with the daily returns behind it, if the allocator reads them."""
+        if window.returns.empty or self._frequency == "daily" or not uses_daily(self.allocator):
+            return window
+        sessions = self.view.sessions[self.view.sessions <= ends[-1]]
+        began = ends[max(int(ends.searchsorted(window.returns.index[0])) - 1, 0)]
+        days = int((sessions > began).sum())
+        return window.with_days(self.view.returns(assets, sessions, days, "daily"))
 
     def _wait(self) -> bool:
         self.journal.note([f"Waiting until an asset of the universe has {self._needed} of history."])

@@ -7,11 +7,13 @@ from itertools import islice, product
 from typing import Any
 
 from drpo_zipline.allocators.distributionally_robust import DRAllocator
+from drpo_zipline.allocators.protocol import uses_daily
 from drpo_zipline.config.run_config import ALLOCATORS, SETTINGS, Config
 from drpo_zipline.errors import SettingsError
 from drpo_zipline.messages import shown
 from drpo_zipline.research.research_settings import TuningSettings
 from drpo_zipline.settings import ScoringSettings, TradingSettings, describe, flag
+from drpo_zipline.settings.estimation import unused_by
 
 MOST_POINTS = 10_000
 
@@ -35,6 +37,11 @@ class Point:
     values: dict[str, Any]
     config: Config
     tuning: TuningSettings
+
+    @property
+    def uses_daily(self) -> bool:
+        """Whether its model reads the daily returns behind each window."""
+        return uses_daily(self.config.allocator())
 
     def identity(self) -> dict[str, Any]:
         """Equal for points whose returns must be equal, such as equal weight at two values of k."""
@@ -92,6 +99,8 @@ def _one_value(name: str, value: object) -> Any:
 def _point(values: dict[str, Any], base: Config, tuning: TuningSettings) -> Point:
     config = base.replace(**values)
     taken = {item.name for item in describe(ALLOCATORS[config.model])}
+    if "covariance" in values:  # each estimator of the grid takes the settings that are its own
+        taken -= set(unused_by(values["covariance"]))
     given = {
         name: value for name, value in config.given.items() if name in taken or name not in _MODEL_SETTINGS
     }

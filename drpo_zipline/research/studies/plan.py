@@ -8,9 +8,10 @@ from typing import Any
 import pandas as pd
 
 from drpo_zipline.allocators.window import Window
+from drpo_zipline.estimation.bootstrap.threads import announced
 from drpo_zipline.progress import Progress, report_progress
 from drpo_zipline.research.history import History
-from drpo_zipline.research.radii import Robust, bootstrap_settings, needs_calibration
+from drpo_zipline.research.radii import Robust, bootstrap_settings, cost_notices, needs_calibration
 from drpo_zipline.research.run import Run
 from drpo_zipline.research.studies.checkpoints import Calibration, Checkpoints, digest, table_digest
 from drpo_zipline.research.studies.grid import Point
@@ -27,11 +28,18 @@ class Plan:
         self._history = replace(history, notices=())
         self._checkpoints = checkpoints
         self._windows = cache(self._cut_windows)
+        days = {} if history.daily is None else {"daily": table_digest(history.daily)}
         spells = None if history.membership is None else table_digest(history.membership.spells)
         tables = [table_digest(table) for table in (history.returns, history.earned)]
-        data = {"returns": tables, "membership": spells, "first_row": self._first_row}
+        data = {
+            "returns": tables,
+            "membership": spells,
+            "first_row": self._first_row,
+            "frequency": history.frequency,
+        }
         self.keys = [
-            digest({**data, "frequency": history.frequency, "point": point.identity()}) for point in points
+            digest({**data, **(days if point.uses_daily else {}), "point": point.identity()})
+            for point in points
         ]
         self._points = dict(zip(self.keys, points, strict=True))
 
@@ -55,26 +63,28 @@ class Plan:
             summaries[key] = summarise(outcome)
 
         tasks = {
-            key: partial(
-                point_task, self._history_for(point.config.schedule.window), point, radii.get(key, {})
-            )
+            key: partial(point_task, self._history_for(point), point, radii.get(key, {}))
             for key, point in pending.items()
         }
         _run_stage("Walking the grid forward", workers, tasks, keep)
         return summaries, reused
 
-    def _history_for(self, window: int) -> History:
-        return self._history.since(self._first_row - window)
+    def _history_for(self, point: Point) -> History:
+        return self._with_days(point.uses_daily).since(self._first_row - point.config.schedule.window)
 
-    def _cut_windows(self, length: int, every: int) -> list[tuple[str, Window]]:
-        ends = range(self._first_row, len(self._history.returns), every)
-        windows = (self._history.window(end, length) for end in ends)
-        return [(table_digest(window.returns), window) for window in windows]
+    def _with_days(self, daily: bool) -> History:
+        """Daily returns go only to the tasks that use them, and count only in their keys."""
+        return self._history if daily else replace(self._history, daily=None)
+
+    def _cut_windows(self, length: int, every: int, daily: bool) -> list[tuple[dict[str, str], Window]]:
+        history = self._with_days(daily)
+        windows = (history.window(end, length) for end in range(self._first_row, len(history.returns), every))
+        return [(_content(window), window) for window in windows]
 
     def _calibrations_of(self, point: Point, allocator: Robust) -> dict[str, Window]:
         schedule, settings = point.config.schedule, bootstrap_settings(allocator)
-        windows = self._windows(schedule.window, schedule.every)
-        return {digest({"window": content, **settings}): window for content, window in windows}
+        windows = self._windows(schedule.window, schedule.every, point.uses_daily)
+        return {digest({**content, **settings}): window for content, window in windows}
 
     def _calibrate(self, points: Mapping[str, Point], workers: Workers) -> dict[str, RadiiByDate]:
         """The radii of each point that needs any."""
@@ -98,11 +108,20 @@ class Plan:
             name: partial(calibration_task, allocator, window, sorted(confidences))
             for name, (allocator, window, confidences) in missing.items()
         }
-        _run_stage("Calibrating the windows", workers, tasks, keep)
+        warnings = [
+            text for allocator, window, _ in missing.values() for text in cost_notices(allocator, window)
+        ]
+        with announced(list(dict.fromkeys(warnings))):  # workers cannot report progress
+            _run_stage("Calibrating the windows", workers, tasks, keep)
         return {
             key: {window.date: known[name][allocator.confidence] for name, window in needs[key].items()}
             for key, allocator in robust.items()
         }
+
+
+def _content(window: Window) -> dict[str, str]:
+    days = {} if window.daily is None else {"daily": table_digest(window.daily)}
+    return {"window": table_digest(window.returns), **days}
 
 
 def _run_stage(title: str, workers: Workers, tasks: Tasks, keep: Deliver) -> None:

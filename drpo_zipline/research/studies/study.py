@@ -1,7 +1,7 @@
 """A grid of settings, each point walked forward."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,13 +16,15 @@ from drpo_zipline.errors import DataError, SettingsError
 from drpo_zipline.messages import counted, row_name
 from drpo_zipline.research.display import describe_units, result_html, result_text
 from drpo_zipline.research.history import prepare_history
-from drpo_zipline.research.metrics import METRICS, score_returns
+from drpo_zipline.research.metrics import METRICS
+from drpo_zipline.research.notices import schedule_notices, scoring_notices
 from drpo_zipline.research.research_settings import TuningSettings, WorkerSettings
 from drpo_zipline.research.run import Run
 from drpo_zipline.research.studies.checkpoints import Checkpoints
 from drpo_zipline.research.studies.grid import Point, grid_points
 from drpo_zipline.research.studies.plan import Plan
 from drpo_zipline.research.studies.workers import open_workers
+from drpo_zipline.research.walk_forward import require_risk_free_rates
 from drpo_zipline.settings import ScoringSettings
 from drpo_zipline.storage.documents import read_document, write_document
 from drpo_zipline.storage.files import PathLike, file_in, require_writable_file
@@ -30,7 +32,7 @@ from drpo_zipline.storage.json_codec import decode_frame, decoding, encode_frame
 
 STUDY_FILE = "study.json"
 _FORMAT = "drpo-study"
-_VERSION = 1
+_VERSION = 2
 _OUTCOME = [*METRICS, "turnover", "unproven", "failed", "error"]
 
 
@@ -58,7 +60,7 @@ class Study:
             "frequency": self.frequency,
             "varied": list(self.varied),
             "settings": plain(self.settings),
-            "scoring": asdict(self.scoring),
+            "scoring": self.scoring.as_dict(),
             "notices": list(self.notices),
             "table": encode_frame(self.table),
         }
@@ -101,6 +103,8 @@ def run_study(
     the Dask cluster at the address ``scheduler``. The ``tune_`` keywords are those of `TunedAllocator`.
     """
     shared = config if isinstance(config, Config) else Config.load(config)
+    if isinstance(returns, MarketData):
+        shared = shared.named_as(returns.identities)
     tuning = TuningSettings(
         tune_k=tune_k, tune_gamma=tune_gamma, tune_metric=tune_metric, tune_folds=tune_folds
     )
@@ -112,24 +116,32 @@ def run_study(
     # Workers side by side would otherwise each take every core.
     single_threaded = jobs != 1 and shared.given.get("threads") is None
     points = grid_points(grid, shared.replace(threads=1) if single_threaded else shared, tuning)
-    history = prepare_history(returns, shared.schedule.frequency, membership)
+    daily = any(point.uses_daily for point in points)
+    history = prepare_history(returns, shared.schedule.frequency, membership, daily=daily)
     file = None if folder is None else require_writable_file(Path(folder) / STUDY_FILE)
     plan = Plan(history, points, Checkpoints(None if file is None else file.parent))
+    longest = max((point.config.schedule for point in points), key=lambda schedule: schedule.window)
+    require_risk_free_rates(history, longest, shared.scoring)
     with open_workers(jobs, scheduler) as workers:
         outcomes, reused = plan.carry_out(workers, partial(_outcome, shared.scoring))
     table = _table(points, [outcomes[key] for key in plan.keys])
     if table["error"].notna().all():
         raise DataError(f"No point of the grid has a result. {table['error'].iloc[0]}")
     varied = tuple(points[0].values)
+    settings = shared.as_dict() | shared.trading.as_shown() | shared.scoring.as_shown() | tuning.as_dict()
+    every_is_default = "every" not in (*varied, *shared.given)
     study = Study(
         table=table,
         varied=varied,
         frequency=history.frequency,
-        settings={
-            name: value for name, value in (shared.as_dict() | tuning.as_dict()).items() if name not in varied
-        },
+        settings={name: value for name, value in settings.items() if name not in varied},
         scoring=shared.scoring,
-        notices=(*history.notices, *_notices(table, plan.periods, reused)),
+        notices=(
+            *history.notices,
+            *(schedule_notices(shared.schedule.every, history.frequency) if every_is_default else ()),
+            *scoring_notices(shared.scoring, plan.periods, history.frequency),
+            *_notices(table, plan.periods, reused),
+        ),
         source=history.source,
     )
     if file is not None:
@@ -143,7 +155,7 @@ def _outcome(scoring: ScoringSettings, run: Run | str) -> dict[str, Any]:
     statuses = [rebalance.details.get("status") for rebalance in run.rebalances]
     turnovers = [rebalance.turnover for rebalance in run.rebalances[1:]]
     return {
-        **score_returns(run.returns, scoring).iloc[0],
+        **replace(run, scoring=scoring).metrics().iloc[0],
         "turnover": np.mean(turnovers) if turnovers else np.nan,
         "unproven": sum(status not in (None, "optimal") for status in statuses),
         "failed": sum(rebalance.error is not None for rebalance in run.rebalances),

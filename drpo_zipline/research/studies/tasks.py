@@ -7,7 +7,7 @@ import pandas as pd
 
 from drpo_zipline.allocators.allocation import Allocation
 from drpo_zipline.allocators.input_checks import eligible_window
-from drpo_zipline.allocators.protocol import Allocator, WindowAllocator, allocate_window
+from drpo_zipline.allocators.protocol import Allocator, WindowAllocator, allocate_window, uses_daily
 from drpo_zipline.allocators.window import Window
 from drpo_zipline.errors import DataError
 from drpo_zipline.estimation.calibration import Kappas
@@ -60,6 +60,10 @@ class _Precalibrated(WindowAllocator):
     @property
     def label(self) -> str:
         return self.allocator.label
+
+    @property
+    def _uses_daily(self) -> bool:
+        return uses_daily(self.allocator)
 
     def _allocate(self, window: Window, holdings: pd.Series | None, holding_periods: int) -> Allocation:
         kappas = self.radii[window.date]

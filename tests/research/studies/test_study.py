@@ -9,9 +9,9 @@ from drpo_zipline.config.run_config import Config
 from drpo_zipline.data.market import MarketData
 from drpo_zipline.data.membership import Membership
 from drpo_zipline.errors import DataError, InfeasibleError, SettingsError, StorageError
+from drpo_zipline.estimation import calibration
 from drpo_zipline.estimation.calibration import Kappas
 from drpo_zipline.progress import watch_progress
-from drpo_zipline.research import radii
 from drpo_zipline.research.studies import tasks
 from drpo_zipline.research.studies.checkpoints import read_calibration
 from drpo_zipline.research.studies.study import load_study, run_study
@@ -47,7 +47,7 @@ def walks(monkeypatch):
 
 @pytest.fixture
 def calibrations(monkeypatch):
-    return counting(monkeypatch, radii, "calibrate_levels")
+    return counting(monkeypatch, calibration, "calibrate_levels")
 
 
 def test_each_point_equals_its_own_walk_forward_over_the_same_periods():
@@ -61,8 +61,7 @@ def test_each_point_equals_its_own_walk_forward_over_the_same_periods():
         assert [getattr(row, name) for name in METRICS] == alone.metrics().iloc[0].tolist()
 
 
-def test_each_window_is_calibrated_once_and_equal_points_run_once(calibrations, walks, monkeypatch):
-    monkeypatch.setattr("drpo_zipline.estimation.calibration.calibrate", None)
+def test_each_window_is_calibrated_once_and_equal_points_run_once(calibrations, walks):
     found = study({"model": ["dr", "ro", "ew"], "k": [1, 2], "gamma": [None, 1], "confidence": [0.6, 0.9]})
     assert [confidences for _, confidences in calibrations] == [[0.6, 0.9]] * 2
     assert (len(found.table), len(walks)) == (24, 8 + 4 + 1)
@@ -156,7 +155,8 @@ def test_a_point_without_a_portfolio_is_reported_beside_the_others():
         study({"k": [1, 2]}, max_weight=0.4)
 
 
-def test_a_window_that_cannot_be_calibrated_fails_only_its_points(calibrations):
+def test_a_window_that_cannot_be_calibrated_fails_only_its_points(monkeypatch):
+    calibrations = counting(monkeypatch, tasks, "calibrate_window")
     found = study({"shrinkage": ["none", "oas"], "k": [1, 2]}, window=5, every=60)
     assert found.table["error"].notna().tolist() == [True, True, False, False]
     assert len(calibrations) == 4
@@ -171,6 +171,14 @@ def test_a_study_is_saved_and_shown_with_names_as_text(tmp_path):
     assert (loaded.varied, loaded.notices, loaded.settings) == (found.varied, found.notices, found.settings)
     assert "&lt;i&gt;A" in loaded._repr_html_()
     assert "<i>" not in loaded._repr_html_()
+
+
+def test_version_2_keeps_a_dated_risk_free_rate():
+    loaded = load_study(FIXTURES / "study-v2.json")
+    again = study({"model": ["ew"]}, risk_free=pd.Series({"2000-01-03": 0.05}))
+    assert loaded.scoring == again.scoring
+    assert loaded.table["sharpe"].tolist() == pytest.approx(again.table["sharpe"].tolist())
+    assert loaded.table["sharpe"][0] < study({"model": ["ew"]}).table["sharpe"][0]
 
 
 def test_version_1_files_still_open():
