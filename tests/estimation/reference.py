@@ -67,7 +67,9 @@ def recent_covariance(rows, estimator, *, days=1, overlap=1, half_life=126, fact
         return np.atleast_2d(np.cov(values, rowvar=False, aweights=weights * counts, ddof=0))
 
     plain = weighted(sums, 0.5 ** (ages / half_life))
-    calm = np.diag(weighted(sums, 0.5 ** (ages / half_life) / (1 + (scores**2).mean(axis=1))))
+    squares = (scores**2).mean(axis=1)
+    turbulence = [np.mean([1, *squares[: max(row - overlap + 1, 0)][-20:]]) for row in range(len(sums))]
+    calm = np.diag(weighted(sums, 0.5 ** (ages / half_life) / turbulence))
     variances = calm * np.prod((np.diag(plain) / calm) ** (1 / assets))
 
     weights = 0.5 ** (ages / (2 * half_life))

@@ -24,6 +24,8 @@ CORRELATION_MEMORY = 2
 OVERLAP_DAYS = 3
 # A return counts for at most this many standard deviations in a correlation, but in full in a variance.
 LARGEST_SCORE = 3.0
+# How turbulent the market is at a row is judged from the month of rows before it.
+TURBULENCE_ROWS = 20
 
 _SHORTEST_HALF_LIFE_ROWS = 2
 _WEEK_DAYS = 5
@@ -91,8 +93,8 @@ class BlockTotals:
 class Observations:
     """What the estimators need of a window's rows.
 
-    ``recent`` gives variances per period under the weights of age, and ``calm`` under those times a weight
-    for how little the assets as a whole moved. ``scores`` (rows, N) are the rows scaled and clipped, and
+    ``recent`` gives variances per period under the weights of age, and ``calm`` under those divided by
+    the market's turbulence. ``scores`` (rows, N) are the rows scaled and clipped, and
     ``score_weights`` their weights in a correlation. The Gram matrix of ``plain_root`` is the recent
     covariance of the rows as they are, with nothing clipped or shrunk.
     """
@@ -118,7 +120,7 @@ class Observations:
     def deviations(self, counts: Indices) -> Vector:
         """Each asset's recent standard deviation, with each block taken ``counts`` times.
 
-        A few turbulent days would otherwise decide which assets look safest, so they count for less
+        A turbulent spell would otherwise decide which assets look safest, so its rows count for less
         in comparing the assets. They count in full in the level that all share.
         """
         recent, calm = self.recent.variances(counts), self.calm.variances(counts)
@@ -159,18 +161,28 @@ def observe(sample: Sample, half_life: float | None) -> Observations:
     ages = np.arange(len(sums))[::-1]
     recency = 0.5 ** (ages / _half_life_in_rows(sample, half_life))
     shares = recency / recency.sum()
-    turbulence = np.mean(scores**2, axis=1)  # 1 on average
     block_of_row = block_of_period[period_of_row[overlap - 1 :]]
     return Observations(
         plain_root=(sums - shares @ sums) * np.sqrt(shares)[:, None],
         recent=BlockTotals.of(sums, recency, block_of_row),
-        calm=BlockTotals.of(sums, recency / (1 + turbulence), block_of_row),
+        calm=BlockTotals.of(sums, recency / _turbulence(scores, overlap), block_of_row),
         scores=np.clip(scores, -LARGEST_SCORE, LARGEST_SCORE),
         score_weights=recency ** (1 / CORRELATION_MEMORY),
         overlap=overlap,
         block_of_row=block_of_row,
         block_of_period=block_of_period,
     )
+
+
+def _turbulence(scores: Matrix, overlap: int) -> Vector:
+    """The mean squared score, over all assets, of the rows before each row; 1 where there are none.
+
+    A row's own days are left out, since a weight that depended on them would bias the variances.
+    """
+    kernel = np.concatenate([np.zeros(overlap), np.ones(TURBULENCE_ROWS)])
+    totals = np.convolve(np.mean(scores**2, axis=1), kernel)[: len(scores)]
+    counts = np.convolve(np.ones(len(scores)), kernel)[: len(scores)]
+    return (totals + 1) / (counts + 1)
 
 
 def _half_life_in_rows(sample: Sample, half_life: float | None) -> float:

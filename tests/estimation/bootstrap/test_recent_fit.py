@@ -114,12 +114,20 @@ def test_a_market_that_closes_earlier_keeps_most_of_its_correlation():
     assert correlation(matrix(sample), 0, 1) > 0.75 * correlation(np.cov(sample.returns.T), 0, 1)
 
 
+def test_a_long_steady_history_gives_the_true_covariance():
+    loadings = np.array([[1, 0], [1.2, 0], [0.9, 0.3], [1.1, -0.3], [-0.1, 0.4], [0, 0.5]])
+    truth = loadings @ loadings.T + np.diag([0.1, 0.2, 0.3, 2, 0.02, 0.05])
+    days = np.random.default_rng(0).multivariate_normal(np.zeros(6), truth, 50_000)
+    relative = scipy.linalg.eigvalsh(matrix(weekly(days), half_life=np.inf), 5 * truth)
+    np.testing.assert_allclose(relative, 1, atol=0.04)
+
+
 def test_recent_volatility_counts_most():
     days = np.random.default_rng(0).normal(size=(780, 2))
     days[-130:, 0] *= 2
     days[:130, 1] *= 2
     recent, early = np.diag(matrix(weekly(days)))
-    assert recent > 1.5 * early
+    assert recent > 1.7 * early
     assert early == pytest.approx(5, rel=0.3)
 
 
