@@ -134,7 +134,8 @@ def _without_cash_and_totals(
     """Return the lines of assets, and what the others are called."""
     kept, others = {}, []
     for row, line in lines.items():
-        label = line[roles["asset"]] or next((cell for cell in line if _is_word(cell)), "")
+        words = [cell for cell in line if _is_word(cell)]
+        label = line[roles["asset"]] or next(filter(_CASH.search, words), words[0] if words else "")
         is_total = _TOTAL.fullmatch(label) and (row == max(lines) or not _TICKER.fullmatch(label))
         if is_total or _is_cash(line, label, heading, roles):
             others.append(label)

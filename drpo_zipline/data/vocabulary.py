@@ -8,12 +8,12 @@ from functools import lru_cache
 _WORDS = {
     "date": "date dates datetime timestamp tradedate tradingdate pricedate asof asofdate dlycaldt mthcaldt "
     "day week month year period yyyymm yyyymmdd dtyyyymmdd observationdate datadate caldt date1 trddt trdmnt "
-    "traddt tradingday navdate windowstart opentime unix unixtime unixtimestamp epoch "
+    "traddt tradingday navdate windowstart opentime "
     "datum data fecha dato tarih дата 日付 年月日 日期 交易日期 날짜 일자",
-    "time": "time uhrzeit zeit heure hora czas время 時刻",
+    "time": "time uhrzeit zeit heure hora czas время 時刻 unix unixtime unixtimestamp epoch",
     # What one asset is, its ticker, and what names it when a table has neither.
     "id": "permno lpermno gvkey permaticker figi compositefigi permid fsymid isin isincode cusip hdrcusip "
-    "ncusip cusip9 sedol wkn valor secid securityid assetid instrumentid conid dscode sid",
+    "ncusip cusip9 sedol wkn secid securityid assetid instrumentid conid dscode sid",
     "issue": "iid",
     "asset": "ticker tickers symbol symbols tic ric asset assets code tscode stockcode stkcd concode tsymbol "
     "tradingsymbol tckrsymb symbool symbole simbolo тикер コード 銘柄コード 代码 股票代码 证券代码 종목코드",
@@ -23,7 +23,7 @@ _WORDS = {
     "adjustedclosingprice adjprice adjustedprice adjustmentclose totalreturnindex totreturnindexgrossdvds "
     "totreturnindexnetdvds adjprcwd 調整後終値 終値調整値 修正後終値",
     "close": "close closelast closeprice closingprice closing prc dlyprc mthprc dlyclose prccd prccm clsprc "
-    "mclsprc clspric pxlast last lastprice price prices nav settle shareprice "
+    "mclsprc clspric pxlast last lastprice price prices nav settle "
     "schlusskurs schluss schlußkurs zuletzt kurs zamkniecie ostatnio cloture dernier cours cierre ultimo "
     "precio chiusura fechamento slot slotkoers закрытие цена 終値 基準価額 收盘 收盘价 收盤價 종가",
     "return": "return returns ret dlyret mthret trt1m dretwd mretwd totalreturn dailyreturn weeklyreturn "

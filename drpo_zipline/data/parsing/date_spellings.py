@@ -35,6 +35,7 @@ _CLOCK = re.compile(
     r"(?:t|[\s,_]+)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*([ap]m)?"
     r"\s*(?:z|[a-z]{3,4})?\s*(?:([-+])(\d\d):?(\d\d)?)?(?:\s+[a-z]{3,4})?(?=$|\s+\d{4}$)"
 )
+_BARE_CLOCK = re.compile(r"^(\d{8})[ t](\d\d)(\d\d)(\d\d)(?:\d{3})?(?=z?$)")  # 20240131 093000
 _EXCEL_EPOCH = datetime.datetime(1899, 12, 30)
 _UNIX_EPOCH = datetime.datetime(1970, 1, 1)
 PLAIN_NUMBER = re.compile(r"[-+]?\d*[.,]?\d+([eE][-+]?\d+)?")
@@ -61,6 +62,7 @@ def spell_date(cell: str) -> Spelling | None:
     text = _FILLER.sub("", re.sub("[\u0300-\u036f]", "", text)).strip(" ,")
     if re.fullmatch(r"\d+(\.\d+(e\+\d+)?)?", text, re.ASCII) and not re.fullmatch(r"\d\d?\.\d{4}", text):
         return _from_number(float(text), text)
+    text = _BARE_CLOCK.sub(r"\1 \2:\3:\4", text)
     time = _CLOCK.search(text)
     day = _from_words(text.replace(time[0], " ").strip() if time else text)
     if day is None or time is None:

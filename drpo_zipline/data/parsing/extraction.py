@@ -15,13 +15,16 @@ from drpo_zipline.data.parsing.layouts import Layout, find_layout
 from drpo_zipline.data.parsing.numbers import looks_like_number
 from drpo_zipline.data.parsing.numeric_dates import respell_times
 from drpo_zipline.data.parsing.owners import (
-    Owners,
     cause_of_conflict,
     find_owners,
     require_no_hidden_identifier,
 )
 from drpo_zipline.data.parsing.panel import ConflictError, Panel, arrange
-from drpo_zipline.data.parsing.plausibility import require_assets, require_dates_are_read
+from drpo_zipline.data.parsing.plausibility import (
+    require_assets,
+    require_dates_are_read,
+    require_no_hidden_adjusted_close,
+)
 from drpo_zipline.data.parsing.roles import LEFT_OUT, Roles, start_roles
 from drpo_zipline.data.parsing.table_finder import Table
 from drpo_zipline.data.read_options import ReadOptions
@@ -30,6 +33,7 @@ from drpo_zipline.errors import DataError
 from drpo_zipline.messages import counted, listed, shown
 
 _RECENT_ROWS = 250
+_ASSETS_TRIED = 5
 
 
 def extract_panel(
@@ -67,14 +71,17 @@ def _undated_panel(roles: Roles, name: str, options: ReadOptions, notes: Notes) 
 def _dated_panel(roles: Roles, name: str, options: ReadOptions, notes: Notes) -> tuple[Panel, Layout]:
     dates, stamps = _dates(roles, options.date_order)
     owners = find_owners(roles, dates.days[stamps], stamps)
-    layout = find_layout(roles, name, _recent_rows(roles, dates.instants[stamps], owners), options, notes)
-    assets = list(layout.columns["values"]) if owners is None else owners.assets
     places = None if owners is None else owners.places
+    histories = _rows_by_asset(roles, dates.instants[stamps], places)
+    layout = find_layout(roles, name, max(histories, key=len)[-_RECENT_ROWS:], options, notes)
+    assets = list(layout.columns["values"]) if owners is None else owners.assets
     limits.require_shape(len(np.unique(dates.days)), len(assets))
     if owners is not None:
         require_no_hidden_identifier(roles, owners, stamps)
     notes.remarks.extend(dates.remarks)
     parsed = _numbers(roles, layout, options, notes)
+    for rows in histories if layout.stated == "prices" else ():
+        require_no_hidden_adjusted_close(roles, rows, parsed.decimal)
     for row, place, field, fault in parsed.bad:
         asset = assets[place if places is None else places[row]]
         notes.add_bad_cell(BadCell(asset, pd.Timestamp(dates.days[stamps[row]]), field, fault))
@@ -87,11 +94,13 @@ def _dated_panel(roles: Roles, name: str, options: ReadOptions, notes: Notes) ->
     return replace(panel, stated=parsed.stated, aliases=owners.aliases if owners else ()), layout
 
 
-def _recent_rows(roles: Roles, instants: np.ndarray, owners: Owners | None) -> np.ndarray:
-    if roles.heading.rows:  # only a table with no heading has to show its fields by their values
-        return roles.table.rows[:0]
-    own = np.arange(len(instants)) if owners is None else np.flatnonzero(owners.places == owners.places[0])
-    return roles.table.rows[own[np.argsort(instants[own], kind="stable")][-_RECENT_ROWS:]]
+def _rows_by_asset(roles: Roles, instants: np.ndarray, places: np.ndarray | None) -> list[np.ndarray]:
+    """The rows of each of the first few assets, oldest first."""
+    assets = range(1 if places is None else min(places.max() + 1, _ASSETS_TRIED))
+    own = [
+        np.arange(len(instants)) if places is None else np.flatnonzero(places == asset) for asset in assets
+    ]
+    return [roles.table.rows[rows[np.argsort(instants[rows], kind="stable")]] for rows in own]
 
 
 def _numbers(roles: Roles, layout: Layout, options: ReadOptions, notes: Notes) -> ParsedFields:

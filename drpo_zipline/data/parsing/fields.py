@@ -31,6 +31,7 @@ class ParsedFields:
 
     values: Fields
     stated: str | None
+    decimal: str
     bad: list[tuple[int, int, str, str]]
 
 
@@ -58,7 +59,9 @@ def parse_fields(roles: Roles, layout: Layout, options: ReadOptions, notes: Note
         _read_crsp_codes(fields, "percent" if options.kind == "percent" else stated, notes)
     for field in signed & set(_DELISTINGS) if stated == "prices" else ():
         fields[field] = to_fraction(fields[field])
-    return ParsedFields(fields, "fractions" if layout.from_crsp and stated == "returns" else stated, bad)
+    return ParsedFields(
+        fields, "fractions" if layout.from_crsp and stated == "returns" else stated, decimal, bad
+    )
 
 
 def _respelled(grid: Grid, layout: Layout) -> Grid:

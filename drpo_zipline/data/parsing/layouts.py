@@ -136,7 +136,9 @@ def _layout_of_fields(roles: Roles, name: str, options: ReadOptions, notes: Note
 def _known_fields(roles: Roles) -> _Fields:
     """The columns of each field. Once the user names the values, no heading can put others in their place."""
     settled = {role: columns for role in FIELD_ROLES if (columns := roles.columns(role))}
-    closed = VALUE_ROLES if settled.keys() & set(VALUE_ROLES) else ()
+    closed = set(VALUE_ROLES) if settled.keys() & set(VALUE_ROLES) else set()
+    if "adjusted" in settled:  # which outranks a close, and leaves it as the price to trade at
+        closed.remove("close")
     by_heading = {
         role: [column for column, label in roles.undecided.items() if label == roles.undecided[best]]
         for role, best in find_roles(roles.undecided).items()

@@ -10,7 +10,7 @@ from drpo_zipline.data import limits
 from drpo_zipline.data.identities import TICKER, Alias, plain_identifier
 from drpo_zipline.data.parsing.date_spellings import is_unmistakable_date
 from drpo_zipline.data.parsing.numbers import is_missing
-from drpo_zipline.data.parsing.roles import GIVEN, LEFT_OUT, Roles
+from drpo_zipline.data.parsing.roles import Roles
 from drpo_zipline.data.selectors import advice
 from drpo_zipline.data.vocabulary import role_of
 from drpo_zipline.errors import DataError
@@ -145,7 +145,7 @@ def require_no_hidden_identifier(roles: Roles, owners: Owners, stamps: np.ndarra
     ticker = roles.column("asset")
     if ticker is None or roles.columns("id"):
         return
-    for column in _unused_columns(roles):
+    for column in roles.unused():
         cells = roles.sample(column)
         if role_of(roles.label(column)) or not cells or not all(map(_CODE.fullmatch, cells)):
             continue
@@ -169,14 +169,10 @@ def _is_dates(cells: list[str]) -> bool:
     return all(len(cell) > 7 and is_unmistakable_date(cell) for cell in cells)
 
 
-def _unused_columns(roles: Roles) -> list[int]:
-    return [column for column in roles.columns(LEFT_OUT) if roles.decided[column][1] != GIVEN]
-
-
 def cause_of_conflict(roles: Roles, slots: np.ndarray) -> str | None:
     """Name a column that tells apart the rows which share one of the ``slots``, and the flag to use."""
     table, found = roles.table, []
-    for column in [*_unused_columns(roles), *roles.columns("currency"), *roles.columns("values")[:2]]:
+    for column in [*roles.unused(), *roles.columns("currency"), *roles.columns("values")[:2]]:
         cells, codes = table.grid.distinct(column, table.rows)
         is_label = column in roles.text or all(re.fullmatch(r"\d*", cell) for cell in cells)
         if is_label and len(cells) > 1 and (column in roles.text or 2 * len(cells) <= len(codes)):

@@ -9,8 +9,9 @@ import numpy as np
 from drpo_zipline.data.files.cells import spread
 from drpo_zipline.data.notes import Notes
 from drpo_zipline.data.parsing.date_spellings import is_unmistakable_date, spell_date
+from drpo_zipline.data.parsing.numbers import parse_numbers
 from drpo_zipline.data.parsing.numeric_dates import respell_dates
-from drpo_zipline.data.parsing.roles import GIVEN, LEFT_OUT, Roles
+from drpo_zipline.data.parsing.roles import GIVEN, Roles
 from drpo_zipline.data.selectors import advice
 from drpo_zipline.data.vocabulary import role_of
 from drpo_zipline.errors import DataError
@@ -22,7 +23,13 @@ _NEARLY_ALWAYS = 0.98
 _WIDEST_RANGE = 4  # a bar's range is at most this many usual moves
 _CLEARLY_NEARER, _FAR_NEARER = 0.6, 0.1
 _FEW_COLUMNS = 8
-_USUAL_JUMP_IN_VOLUME = 0.15  # from one row to the next, which prices do not keep up
+_VOLUME_LEAPS = (
+    (1e3, 0.15),
+    (1e7, 0.05),
+)  # from each size on, a usual change that no price keeps up
+_ROWS_OF_SOME_YEARS = 2_000
+_LEVEL_RATIO = 0.05  # of the close's usual move: rounding alone moves the ratio of two closes less
+_LEAST_ADJUSTMENT = 0.003
 _MOST_COLUMNS_TRIED = 150
 _SAMPLE_ROWS = 250
 
@@ -96,11 +103,15 @@ def require_assets(
         notes.notices.append(f"Every column was read as an asset, as --kind prices asks. {doubt}.")
 
 
+def _placeholder(roles: Roles) -> str:
+    return "HEADING" if roles.heading.rows else "POSITION"
+
+
 def _doubt_about_column(roles: Roles, column: int, what: str) -> str:
     return (
         f"The numbers in {shown(roles.name(column))} look like {what}, not an asset's prices. Leave them "
         f"out with {advice('columns', 'ignore', roles.reference(column))} or, if the file holds one asset, "
-        "name its close with --columns close=HEADING"
+        f"name its close with --columns close={_placeholder(roles)}"
     )
 
 
@@ -108,8 +119,7 @@ def _doubt_about_bars(roles: Roles, columns: list[int], values: np.ndarray) -> s
     if (bars := find_bars(values)) is None:
         return None
     names = listed(roles.name(columns[at]) for at in sorted((bars.high, bars.low, *bars.between)))
-    unknown = "HEADING" if roles.heading.rows else "POSITION"
-    close = unknown if bars.close is None else roles.reference(columns[bars.close])
+    close = _placeholder(roles) if bars.close is None else roles.reference(columns[bars.close])
     return (
         f"The numbers in {names} look like one asset's open, high, low and close. "
         f"Name the close with {advice('columns', 'close', close)}"
@@ -137,12 +147,60 @@ def _code_or_amount(numbers: np.ndarray, place: int, all_whole: bool) -> str | N
     is_steady = runs == len(set(numbers)) and runs <= max(1, len(numbers) / _ENOUGH_ROWS)
     if place < 2 and len(numbers) > 2 and is_steady and numbers.min() >= 1000 and not is_round:
         return "a code"
-    if len(numbers) >= _ENOUGH_ROWS and np.median(numbers) >= 1000 and numbers.min() >= 0:
-        jumps = np.abs(np.diff(numbers)) / np.maximum(numbers[1:], numbers[:-1])
-        reverses = np.mean(np.diff(numbers)[1:] * np.diff(numbers)[:-1] < 0)
-        if np.nanmedian(jumps) > _USUAL_JUMP_IN_VOLUME and reverses > 0.5 and not all_whole:
-            return "a volume"
-    return None
+    return "a volume" if not all_whole and _moves_like_volume(numbers) else None
+
+
+def _moves_like_volume(numbers: np.ndarray) -> bool:
+    """A volume leaps, and falls back to its level. The larger the numbers, the less of that is needed."""
+    if len(numbers) < _ENOUGH_ROWS or numbers.min() < 0:
+        return False
+    steps = np.diff(numbers)
+    leap = np.nanmedian(np.abs(steps) / np.maximum(numbers[1:], numbers[:-1]))
+    reverses = np.mean(steps[1:] * steps[:-1] < 0) > 0.5
+    size = np.median(numbers)
+    return any(size >= least and leap > usual and (reverses or least > 1e6) for least, usual in _VOLUME_LEAPS)
+
+
+def require_no_hidden_adjusted_close(roles: Roles, history: np.ndarray, decimal: str) -> None:
+    """Stop if a column under an unknown heading follows the close but for a few steps, as adjusted ones do.
+
+    ``history`` holds the rows of one asset, oldest first.
+    """
+    closes, table = roles.columns("close"), roles.table
+    if len(closes) != 1 or roles.columns("adjusted") or roles.decided[closes[0]][1] == GIVEN:
+        return
+    unknown = [at for at in roles.unused() if at not in roles.text and not role_of(roles.label(at))]
+    if not unknown or len(history) < _ENOUGH_ROWS:
+        return
+    recent = history[-_ROWS_OF_SOME_YEARS:]
+    rows = np.sort(recent)
+    close = parse_numbers(table.grid, rows, closes, decimal).values[np.searchsorted(rows, recent), 0]
+    for column in unknown:
+        try:
+            other = parse_numbers(table.grid, rows, [column], decimal).values[
+                np.searchsorted(rows, recent), 0
+            ]
+        except DataError:  # then it holds no prices
+            continue
+        if _is_adjusted(other, close):
+            reference = roles.reference(column)
+            raise DataError(
+                f"{shown(roles.name(column))} follows {shown(roles.name(closes[0]))} but for a few steps, "
+                f"as an adjusted close does. If it is one, use {advice('columns', 'adjusted', reference)}; "
+                f"if not, use {advice('columns', 'ignore', reference)}."
+            )
+
+
+def _is_adjusted(other: np.ndarray, close: np.ndarray) -> bool:
+    known = (other > 0) & (close > 0)
+    if known.sum() < _ENOUGH_ROWS:
+        return False
+    ratios = other[known] / close[known]
+    steps, moves = np.abs(np.diff(np.log(ratios))), np.abs(np.diff(np.log(close[known])))
+    is_level = np.quantile(steps, 0.85, method="lower") < _LEVEL_RATIO * np.median(moves)
+    return bool(
+        is_level and 0.2 < ratios[-1] < 1.001 and abs(np.log(ratios[0] / ratios[-1])) > _LEAST_ADJUSTMENT
+    )
 
 
 def require_dates_are_read(roles: Roles) -> None:
@@ -197,10 +255,10 @@ def _require_one_date_column(roles: Roles, dates: int) -> None:
     values, table = sorted(roles.undecided), roles.table
     if roles.columns("asset") or roles.columns("id") or not values:
         return
-    for column in roles.text & set(roles.columns(LEFT_OUT)):
+    for column in roles.text.intersection(roles.unused()):
         label = roles.label(column)
         repeats = not label or role_of(label) == "date" or label.lower().startswith(("date.", "unnamed"))
-        if repeats and values[0] < column < values[-1] and roles.decided[column][1] != GIVEN:
+        if repeats and values[0] < column < values[-1]:
             first, other = (table.grid.block(table.rows, [at]) for at in (dates, column))
             if not first.equals(other) and any(map(is_unmistakable_date, roles.sample(column)[:1])):
                 raise DataError(

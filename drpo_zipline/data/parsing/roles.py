@@ -51,6 +51,10 @@ class Roles:
         """The column that has a role, if any."""
         return next(iter(self.columns(role)), None)
 
+    def unused(self) -> list[int]:
+        """The columns that were left out, other than at the user's word."""
+        return [column for column in self.columns(LEFT_OUT) if self.decided[column][1] != GIVEN]
+
     def label(self, column: int) -> str:
         """A column's heading; empty if it has none."""
         if not self.heading.rows:
@@ -110,6 +114,7 @@ def start_roles(table: Table, options: ReadOptions) -> Roles:
     _assign_time(roles)
     if heading.assets is None:
         _assign_names(roles)
+    _settle_filters(roles, options.where)
     _settle_the_rest_of_the_text(roles)
     return roles
 
@@ -253,6 +258,14 @@ def _is_a_number_for_a_name(roles: Roles, column: int) -> bool:
     """Some sites put their own row key under "name". The file's name says more."""
     is_number = column not in roles.text and roles.variety(column) == 1
     return is_number and simplified(roles.undecided[column]) == "name"
+
+
+def _settle_filters(roles: Roles, where: Pairs) -> None:
+    """A column that picks the rows holds no values, even if it holds numbers."""
+    for heading, _ in where:
+        column = columns_named(_headings(roles), heading, len(roles.table.grid.columns), "where")[0]
+        if column in roles.undecided and role_of(roles.label(column)) not in (*FIELD_ROLES, "currency"):
+            roles.assign(column, "filter", "--where picks the rows by it")
 
 
 def _settle_the_rest_of_the_text(roles: Roles) -> None:
