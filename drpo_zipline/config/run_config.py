@@ -221,7 +221,7 @@ def _checked(
         elif isinstance(known[name].values, PerAsset):
             checked[name] = per_asset_value(known[name], value, folder, files)
         elif isinstance(known[name].values, Rate):
-            checked[name] = rate_value(known[name], value, folder)
+            checked[name] = rate_value(known[name], value, folder, files.options)
         else:
             checked[name] = known[name].parse(value)
     return checked

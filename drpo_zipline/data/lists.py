@@ -59,7 +59,7 @@ class Listing:
 
     def report(self, heading: list[str], roles: dict[str, int]) -> list[ColumnRole]:
         """Each column's role, for the user to see."""
-        given = {role.lower() for role, _ in self.options.columns}
+        given = {role for role, _ in self.options.columns}
         role_at = {at: role for role, at in reversed(roles.items()) if not role.startswith("ignore")}
         found = []
         for at, label in enumerate(heading):

@@ -50,8 +50,9 @@ class ReadOptions:
     def __post_init__(self) -> None:
         if isinstance(self.table, int):
             object.__setattr__(self, "table", str(self.table))
-        for name in ("columns", "where"):
-            object.__setattr__(self, name, parse_pairs(getattr(self, name), name))
+        roles = tuple((role.lower(), heading) for role, heading in parse_pairs(self.columns, "columns"))
+        object.__setattr__(self, "columns", roles)
+        object.__setattr__(self, "where", parse_pairs(self.where, "where"))
         for option in fields(self):
             value, choices = getattr(self, option.name), option.metadata.get("choices")
             if option.default is False:

@@ -54,10 +54,9 @@ def pairs_for(pairs: Pairs, file: str | None) -> Pairs:
 
 
 def check_roles(columns: Pairs, allowed: tuple[str, ...]) -> Pairs:
-    """Return the pairs with their roles in lower case, if each role exists and has one column."""
-    checked = tuple((role.lower(), heading) for role, heading in columns)
-    roles = [role for role, _ in checked]
-    for role, heading in checked:
+    """Return the pairs, if each role exists and has one column."""
+    roles = [role for role, _ in columns]
+    for role, heading in columns:
         if role not in allowed:
             owner = next((file for file, own in SIDE_FILES.items() if role in own), None)
             elsewhere = f" For the file of --{owner}, write {owner}:{role}={shown(heading)}."
@@ -67,7 +66,7 @@ def check_roles(columns: Pairs, allowed: tuple[str, ...]) -> Pairs:
             )
         if not heading or (role != "ignore" and roles.count(role) > 1):
             raise SettingsError(f"--columns must give {role} one heading or position.")
-    return checked
+    return columns
 
 
 def advice(flag: str, key: str, value: object, file: str | None = None) -> str:

@@ -1,5 +1,8 @@
 """Small seeded tables, and the files that the tests make from them."""
 
+import re
+import shlex
+
 import numpy as np
 import pandas as pd
 
@@ -61,3 +64,9 @@ def companies(seed=1):
     tickers = table["permno"].map({10001: "A", 20001: "A", 10002: "NEW", 10003: "KO"})
     table.insert(2, "ticker", tickers.mask((tickers == "NEW") & (table["date"] < closes.index[10]), "OLD"))
     return table
+
+
+def advised(message):
+    """The keywords that each flag in a message stands for, in the order of the message."""
+    found = re.findall(r"--(columns|where) ('[^']*'|\S+=\S*?)(?=[.,;]?(?: |$))", str(message))
+    return [{flag: shlex.split(text)[0]} for flag, text in found]

@@ -116,9 +116,13 @@ def suspect_moves(values: pd.DataFrame, kind: str) -> pd.DataFrame:
     for column in np.flatnonzero(((growth > _LARGE_MOVE) | (growth < 1 / _LARGE_MOVE)).any(axis=0)).tolist():
         rows = np.flatnonzero(~np.isnan(growth[:, column]))
         moves = np.log(np.maximum(growth[rows, column], 1e-9))
-        sizes, units = np.abs(moves), changes_of_unit(growth[rows, column], kind)
+        sizes = np.abs(moves)
+        undone = np.append(np.abs(moves[:-1] + moves[1:]) < sizes[:-1] / 4, False)
+        if not (sizes > np.where(undone, np.log(_LARGE_MOVE), np.log(_SPLIT_LIKE_MOVE))).any():
+            continue  # as most do, which spares them the median
+        units = changes_of_unit(growth[rows, column], kind)
         large = (sizes > max(np.log(_LARGE_MOVE), _ORDINARY_MOVES * np.median(sizes))) & ~units
-        reverses = large & np.r_[np.abs(moves[:-1] + moves[1:]) < sizes[:-1] / 4, False]
+        reverses = large & undone
         stays = large & (sizes > np.log(_SPLIT_LIKE_MOVE)) & ~reverses & ~np.r_[False, reverses[:-1]]
         for doubt, flags in (("spike", reverses), ("jump", stays), ("unit", units)):
             found += [(sizes[at], int(rows[at]), column, doubt) for at in np.flatnonzero(flags).tolist()]

@@ -14,9 +14,11 @@ _SHORTEST_SPELL = 5  # a unit that holds for fewer rows at the end is a slip, an
 
 def growth_from_last_price(prices: np.ndarray) -> np.ndarray:
     """Divide each price by the asset's previous one, however far back that is."""
-    previous = pd.DataFrame(prices).ffill().to_numpy() if np.isnan(prices).any() else prices
-    growth = np.full(prices.shape, np.nan, order="F" if prices.flags.f_contiguous else "C")
-    np.divide(prices[1:], previous[:-1], out=growth[1:])
+    growth = np.full_like(prices, np.nan)
+    np.divide(prices[1:], prices[:-1], out=growth[1:])
+    for column in np.flatnonzero(np.isnan(prices).any(axis=0)).tolist():
+        rows = np.flatnonzero(~np.isnan(prices[:, column]))
+        growth[rows[1:], column] = prices[rows[1:], column] / prices[rows[:-1], column]
     return growth
 
 

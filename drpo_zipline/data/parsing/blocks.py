@@ -21,38 +21,62 @@ _MOST_BLOCK_WIDTH = 30
 _Key = tuple[str, int]  # a date as written, and how often its block has had it before
 
 
-def join_blocks(grid: Grid, date_column: int, first_row: int) -> Grid:
-    """Line up the blocks by date, from the ``first_row`` of data on. Any other grid is returned as it is."""
+def join_blocks(grid: Grid, date_column: int, first_row: int) -> tuple[Grid, int]:
+    """Line up the blocks by date, from the ``first_row`` of data on, and say where the first dates are.
+
+    A grid without blocks is returned as it is.
+    """
     above = np.arange(max(0, first_row - EDGE), first_row)
-    near = range(date_column, min(date_column + _MOST_BLOCK_WIDTH, len(grid.columns)))
+    first = _first_dates(grid, date_column, above, first_row)
+    near = range(first, min(first + _MOST_BLOCK_WIDTH, len(grid.columns)))
     if len(_block_starts(grid, near, above, first_row)) < 2:  # spares a wide table the full search
-        return grid
-    starts = _block_starts(grid, range(date_column, len(grid.columns)), above, first_row)
+        return grid, date_column
+    starts = _block_starts(grid, range(first, len(grid.columns)), above, first_row)
+    if date_column not in starts:
+        return grid, date_column
     blocks = [range(start, end) for start, end in zip(starts, [*starts[1:], len(grid.columns)], strict=True)]
     grid = _with_names_over_values(grid, starts, above)
     dates = [grid.columns[start].slice(first_row) for start in starts]
     if all(column.equals(dates[0]) for column in dates):
-        return grid
-    return _aligned(grid, blocks, first_row)
+        return grid, first
+    return _aligned(grid, blocks, first_row), first
+
+
+def _first_dates(grid: Grid, date_column: int, above: np.ndarray, first_row: int) -> int:
+    """The dates that were found are the fullest, and a shorter series may stand before them."""
+    *headings, cells = grid.rows(np.append(above[-1:], first_row), range(date_column + 1))
+    own = _stem(headings[0][-1]) if headings else ""
+    for column, cell in enumerate(cells):
+        if _is_whole_date(cell) or (role_of(own) == "date" and _stem(headings[0][column]) == own):
+            return column
+    return date_column
+
+
+def _is_whole_date(cell: str) -> bool:
+    """A price of 202401 only looks like a month."""
+    return len(cell) > 6 and is_unmistakable_date(cell)
 
 
 def _block_starts(grid: Grid, columns: range, above: np.ndarray, first_row: int) -> list[int]:
-    """The date columns, if they are headed alike and numbers follow each. An ex-date starts no block."""
+    """The date columns, if they are headed alike and only numbers lie between. An ex-date starts no block."""
     top = grid.rows(np.arange(first_row, min(first_row + 3, grid.height)), columns)
     headings = next((line for line in reversed(grid.rows(above, columns)) if any(line)), [""] * len(columns))
     own = _stem(headings[0])
     starts = [0]
     for at in range(1, len(columns) - 1):
-        cells = [line[at] for line in top if line[at]]
         repeated = role_of(own) == "date" and _stem(headings[at]) == own
-        unmistakable = any(is_unmistakable_date(cell) and len(cell) > 6 for cell in cells)
-        alike = _is_blank(headings[at]) or (role_of(own) != "date" and not _is_blank(headings[0]))
-        if repeated or (unmistakable and alike and role_of(headings[at + 1]) not in ("dividend", "split")):
+        is_nameless = _is_blank(headings[at]) or _is_blank(headings[at + 1])
+        named_for_asset = role_of(own) != "date" and all(
+            "date" in headings[place].lower() for place in (0, at)
+        )
+        if repeated or ((is_nameless or named_for_asset) and any(_is_whole_date(line[at]) for line in top)):
             starts.append(at)
-    followed = all(
-        any(is_missing(line[at + 1]) or looks_like_number(line[at + 1]) for line in top) for at in starts[:-1]
-    )
-    return [columns[at] for at in starts] if followed and (np.diff(starts) > 1).all() else []
+    others = (cells for at, cells in enumerate(zip(*top, strict=True)) if at not in starts)
+    only_numbers = all(any(is_missing(cell) or looks_like_number(cell) for cell in cells) for cells in others)
+    dates = [(at, line[at]) for line in top for at in starts if _is_whole_date(line[at])]
+    if not only_numbers or len(set(dates)) < len(dates) or not (np.diff(starts) > 1).all():
+        return []
+    return [columns[at] for at in starts]
 
 
 def _is_blank(heading: str) -> bool:

@@ -7,7 +7,6 @@ import numpy as np
 
 from drpo_zipline.data.files.cells import Grid, spread
 from drpo_zipline.data.parsing.date_spellings import PLAIN_NUMBER, is_unmistakable_date, spell_date
-from drpo_zipline.data.parsing.numbers import looks_like_number
 from drpo_zipline.data.parsing.numeric_dates import are_time_stamps, respell_dates
 from drpo_zipline.data.parsing.selection import locate
 from drpo_zipline.data.read_options import ReadOptions
@@ -21,6 +20,7 @@ class _Evidence(NamedTuple):
     """What speaks for a column, weightiest first."""
 
     mostly_dates: bool
+    varies: bool
     gives_days: bool
     named_date: bool
     named_time: bool
@@ -67,11 +67,12 @@ def _evidence(cells: tuple[str, ...], column: int, order: str | None) -> _Eviden
         return None
     return _Evidence(
         mostly_dates=len(dates) > len(cells) / 4,
-        gives_days=any(len(cell) > 4 for cell in dates) and (named or not all(map(looks_like_number, dates))),
+        varies=named or len(set(dates)) > 1,
+        gives_days=any(len(cell) > 4 for cell in dates) and (named or not set(dates) <= set(numbers)),
         named_date="date" in roles,
         named_time=named,
         dates=len(dates),
-        variety=0 if named else min(len(set(dates)), 3),
+        variety=0 if named else len(set(dates)),
     )
 
 

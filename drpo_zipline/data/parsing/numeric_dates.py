@@ -21,6 +21,7 @@ _SECOND_OF_1990 = 631_152_000
 _SMALLEST_STAMP = 10**8  # more than any date of eight digits
 _SHORT_FORMATS = {"ymd": "%y%m%d", "dmy": "%d%m%y", "mdy": "%m%d%y"}
 _YEAR = 360
+_ENOUGH_STAMPS = 6
 
 
 def respell_dates(cells: Iterable[str], order: str | None) -> dict[str, str]:
@@ -52,11 +53,15 @@ def are_time_stamps(cells: Iterable[str]) -> bool:
         return False
     numbers = sorted(map(int, digits))
     unit = _unit(numbers)
-    if unit is None or max(map(abs, numbers)) < _SMALLEST_STAMP:
+    if unit is None:
         return False
-    return all((number - numbers[0]) % (60 * unit) == 0 for number in numbers) or bool(
-        _days_and_times(digits)
-    )
+    if max(map(abs, numbers)) < _SMALLEST_STAMP:  # seconds within three years of 1970, or else amounts
+        return len(numbers) >= _ENOUGH_STAMPS and _are_apart_by(numbers, 3600)
+    return _are_apart_by(numbers, 60 * unit) or bool(_days_and_times(digits))
+
+
+def _are_apart_by(numbers: list[int], step: int) -> bool:
+    return all((number - numbers[0]) % step == 0 for number in numbers)
 
 
 def _days_and_times(digits: list[str]) -> list[str]:
@@ -67,13 +72,16 @@ def _days_and_times(digits: list[str]) -> list[str]:
 
 def _unit(numbers: list[int]) -> int | None:
     largest = max(map(abs, numbers))
-    return next((unit for unit in _UNITS_PER_SECOND if largest < _LATEST_SECOND * unit), None)
+    possible = [unit for unit in _UNITS_PER_SECOND if largest < _LATEST_SECOND * unit]
+    # Near 1970 the size says little, but bars are still whole hours apart.
+    on_the_hour = [unit for unit in possible if len(numbers) > 2 and _are_apart_by(numbers, 3600 * unit)]
+    return max(on_the_hour) if on_the_hour else min(possible, default=None)
 
 
 def _unix_times(digits: list[str]) -> list[str]:
     numbers = list(map(int, digits))
     unit = _unit(numbers)
-    on_half_hours = len(numbers) > 2 and all(number % 1800 == 0 for number in numbers)
+    on_half_hours = len(numbers) > 2 and _are_apart_by(numbers, 1800) and len(set(numbers)) > 2
     if unit is None or not (max(map(abs, numbers)) >= _SMALLEST_STAMP or on_half_hours):
         return []
     if all(number >= _SECOND_OF_1990 * (_unit([number]) or 1) for number in numbers):

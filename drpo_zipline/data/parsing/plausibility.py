@@ -151,14 +151,13 @@ def _code_or_amount(numbers: np.ndarray, place: int, all_whole: bool) -> str | N
 
 
 def _moves_like_volume(numbers: np.ndarray) -> bool:
-    """A volume leaps, and falls back to its level. The larger the numbers, the less of that is needed."""
-    if len(numbers) < _ENOUGH_ROWS or numbers.min() < 0:
+    """A volume leaps about one level, whereas a price wanders off from it by small steps."""
+    levels = np.log(numbers[numbers > 0])
+    if len(levels) < _ENOUGH_ROWS or numbers.min() < 0:
         return False
-    steps = np.diff(numbers)
-    leap = np.nanmedian(np.abs(steps) / np.maximum(numbers[1:], numbers[:-1]))
-    reverses = np.mean(steps[1:] * steps[:-1] < 0) > 0.5
-    size = np.median(numbers)
-    return any(size >= least and leap > usual and (reverses or least > 1e6) for least, usual in _VOLUME_LEAPS)
+    leaps, size = np.abs(np.diff(levels)), np.median(numbers)
+    stays_level = leaps.mean() > 0.6 * levels.std()  # 1.1 if each value is drawn afresh
+    return stays_level and any(size >= least and np.median(leaps) > usual for least, usual in _VOLUME_LEAPS)
 
 
 def require_no_hidden_adjusted_close(roles: Roles, history: np.ndarray, decimal: str) -> None:

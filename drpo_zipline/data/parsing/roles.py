@@ -23,6 +23,7 @@ LEFT_OUT = "left out"
 GIVEN = "--columns says so"
 BY_HEADING = "its heading"
 _COUNTER_HEADINGS = ("", "id", "index", "no", "nr", "n", "row", "unnamed", "unnamedx", "x", "obs", "t")
+_DECIMAL = re.compile(r"-?[0-9]+\.[0-9]+")
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?", re.IGNORECASE)
 _REPEATING_DATES = 0.75  # at most this many different dates a row: then the table is long
 
@@ -139,6 +140,8 @@ def _classify(table: Table) -> tuple[list[int], list[int], list[int]]:
 
 
 def _is_value(cell: str) -> bool:
+    if _DECIMAL.fullmatch(cell):  # by far the commonest, and quick to tell
+        return True
     return looks_like_number(cell) and not is_unmistakable_date(cell)
 
 
@@ -233,6 +236,7 @@ def _assign_names(roles: Roles) -> None:
     if "name" in found and not _is_a_number_for_a_name(roles, found["name"]):
         return roles.assign(found["name"], "asset", BY_HEADING)
     unknown = [column for column in roles.text if not role_of(roles.undecided.get(column, "date"))]
+    unknown = [column for column in unknown if not all(map(is_unmistakable_date, roles.sample(column, 5)))]
     if unknown and _dates_repeat(roles):
         best = max(sorted(unknown), key=roles.variety)
         if roles.variety(best) > 1:

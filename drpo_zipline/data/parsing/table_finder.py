@@ -52,7 +52,7 @@ def find_tables(grid: Grid, options: ReadOptions) -> list[Table]:
         grid = grid.transposed()
         date_column = find_date_column(grid, np.flatnonzero(grid.filled()), options)
     if date_column is not None:
-        grid = _with_plain_dates(grid, date_column, options)
+        grid, date_column = _with_plain_dates(grid, date_column, options)
     filled = grid.filled()
     used = np.flatnonzero(filled)
     if date_column is None:
@@ -71,20 +71,20 @@ def find_tables(grid: Grid, options: ReadOptions) -> list[Table]:
     return [_without_numeric_heading(table) for table in tables if _holds_numbers(table)]
 
 
-def _with_plain_dates(grid: Grid, column: int, options: ReadOptions) -> Grid:
-    """Give the grid one column of dates, each of which can be read by itself."""
+def _with_plain_dates(grid: Grid, column: int, options: ReadOptions) -> tuple[Grid, int]:
+    """Give the grid one column of dates, each of which can be read by itself, and say where it is."""
     dated = _dated_rows(grid, column)
     if dated.any():
-        grid = join_blocks(grid, column, int(np.argmax(dated)))
+        grid, column = join_blocks(grid, column, int(np.argmax(dated)))
     if spellings := respell_dates(grid.distinct(column)[0], options.date_order):
-        return grid.respelled(column, spellings)
+        return grid.respelled(column, spellings), column
     if not dated.any():
         example = [cell for cell in grid.distinct(column)[0] if cell][-1:] or ["an empty cell"]
         raise NoSuchColumnError(
             f"Column {column + 1}, which --columns names, holds no dates: it has {shown(example[0])}. "
             "Name another, or write the dates like 2024-01-31."
         )
-    return grid
+    return grid, column
 
 
 def _has_dates_across(grid: Grid, used: np.ndarray) -> bool:

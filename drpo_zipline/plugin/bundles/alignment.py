@@ -114,12 +114,12 @@ def _daily_bars(market: MarketData) -> tuple[Bars, list[str]]:
         raise DataError(f"zipline ignores letter case, so these names clash: {listed(clashes)}. Rename them.")
     if market.kind == "prices":
         return as_traded(market.bars or Bars(market.values)), []
-    return _compounded(market.values)
+    return _compounded(market.values, None if market.bars is None else market.bars.traded)
 
 
-def _compounded(returns: pd.DataFrame) -> tuple[Bars, list[str]]:
+def _compounded(returns: pd.DataFrame, traded: pd.DataFrame | None) -> tuple[Bars, list[str]]:
     """zipline reads a price of zero as missing, and would pay out a bankrupt asset at the price before."""
-    notices = [f"Daily returns were compounded into prices from {_INDEX_BASE:g}."]
+    notices = [f"Daily returns were compounded into prices from {_INDEX_BASE:g}."] if traded is None else []
     lost = returns <= -1
     if lost.any(axis=None):
         notices.append(
@@ -127,7 +127,7 @@ def _compounded(returns: pd.DataFrame) -> tuple[Bars, list[str]]:
             f"in place of 100%: {listed(returns.columns[lost.any()])}."
         )
     index = _INDEX_BASE * (1 + returns).mask(lost, LEFT_OF_TOTAL_LOSS).cumprod()
-    return Bars(index.mask(lost.cummax().shift(fill_value=False))), notices
+    return as_traded(Bars(index.mask(lost.cummax().shift(fill_value=False)), traded=traded)), notices
 
 
 def _calendar_notices(dates: pd.Index, sessions: pd.Index, calendar: ExchangeCalendar) -> list[str]:
