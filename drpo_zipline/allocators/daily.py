@@ -8,7 +8,7 @@ from drpo_zipline.arrays import Indices, Matrix
 from drpo_zipline.data.eligibility import check_returns
 from drpo_zipline.data.frequency import PERIODS_PER_YEAR, infer_frequency
 from drpo_zipline.errors import DataError
-from drpo_zipline.estimation.covariance.observations import Sample
+from drpo_zipline.estimation.covariance.sample import Sample
 from drpo_zipline.messages import listed, row_name
 from drpo_zipline.units import to_percent
 

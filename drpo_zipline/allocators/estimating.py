@@ -93,7 +93,7 @@ class Estimating(EstimationSettings):
         return Estimate(estimate_moments(returns, **settings), partial(calibrate_levels, returns, **settings))
 
     def _fit(self, window: Window) -> "Fit":
-        from drpo_zipline.estimation.bootstrap.fits.recent import RecentFit  # loads SciPy
+        from drpo_zipline.estimation.bootstrap.fits.recent import RecentFit  # loads numba
         from drpo_zipline.estimation.bootstrap.fits.supplied import GivenFit, PriorFit
 
         model = self.risk_model

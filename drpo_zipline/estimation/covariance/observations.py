@@ -12,6 +12,7 @@ import scipy.sparse
 
 from drpo_zipline.arrays import Indices, Matrix, Vector
 from drpo_zipline.errors import DataError, SettingsError
+from drpo_zipline.estimation.covariance.sample import Sample
 
 # Half a year of trading days. Periods are fewer and noisier, so they are remembered for longer.
 HALF_LIFE_DAYS = 126
@@ -33,24 +34,6 @@ _WEEK_DAYS = 5
 _FEWEST_DAYS_TO_OVERLAP = 20
 # As a share of the mean square: a variance below this is what rounding leaves of a constant.
 _NO_VARIANCE = 1e-10
-
-
-@dataclass(frozen=True, eq=False)
-class Sample:
-    """The ``returns`` (T, N) of a window, with the ``days`` behind them and each day's row of ``returns``.
-
-    ``period_days`` is the number of trading days in a period, or None if the rows are undated.
-    """
-
-    returns: Matrix
-    period_days: float | None = None
-    days: Matrix | None = None
-    period_of_day: Indices | None = None
-
-    @property
-    def is_daily(self) -> bool:
-        """Whether there is a row for each day, in ``days`` or in ``returns`` themselves."""
-        return self.days is not None or self.period_days == 1
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from drpo_zipline.estimation.bootstrap.fits.recent import RecentFit
 from drpo_zipline.estimation.bootstrap.resampling import resample_counts, stream_key
 from drpo_zipline.estimation.calibration import calibrate_fit, forget_calibrations
 from drpo_zipline.estimation.covariance.forms import FactorCovariance
-from drpo_zipline.estimation.covariance.observations import Sample
+from drpo_zipline.estimation.covariance.sample import Sample
 from tests.estimation.reference import daily_market, quantiles, recent_covariance
 
 both = pytest.mark.parametrize("estimator", ["adaptive", "factor"])

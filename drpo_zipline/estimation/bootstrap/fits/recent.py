@@ -7,7 +7,8 @@ import numpy as np
 from drpo_zipline.arrays import Indices, Vector
 from drpo_zipline.estimation.covariance.adaptive import adaptive_correlation
 from drpo_zipline.estimation.covariance.factor import factor_correlation, find_factors
-from drpo_zipline.estimation.covariance.observations import Sample, observe
+from drpo_zipline.estimation.covariance.observations import observe
+from drpo_zipline.estimation.covariance.sample import Sample
 from drpo_zipline.estimation.covariance.scaled import ScaledCovariance
 from drpo_zipline.estimation.moments import Moments, as_returns
 from drpo_zipline.messages import counted
