@@ -15,6 +15,7 @@ SECTIONS = (
     "minimum_variance",
     "growth",
     "bootstrap",
+    "estimation",
     "reading",
     "trading",
     "research",

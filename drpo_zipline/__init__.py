@@ -26,6 +26,8 @@ _NAMES_BY_MODULE = {
     "data.membership": ["read_membership"],
     "data.reader": ["read_data"],
     "errors": ["DataError", "DrpoError", "InfeasibleError", "SettingsError", "SolverError", "StorageError"],
+    "estimation.covariance.given": ["FactorRiskModel"],
+    "estimation.covariance.skfolio_prior": ["SkfolioPrior"],
     "model.constraints": [
         "Exclude",
         "GroupLimit",
@@ -73,6 +75,8 @@ if TYPE_CHECKING:
     from drpo_zipline.errors import SettingsError as SettingsError
     from drpo_zipline.errors import SolverError as SolverError
     from drpo_zipline.errors import StorageError as StorageError
+    from drpo_zipline.estimation.covariance.given import FactorRiskModel as FactorRiskModel
+    from drpo_zipline.estimation.covariance.skfolio_prior import SkfolioPrior as SkfolioPrior
     from drpo_zipline.explain.saved import load_allocation as load_allocation
     from drpo_zipline.explain.saved import save_allocation as save_allocation
     from drpo_zipline.explain.saved import solve_again as solve_again

@@ -16,10 +16,11 @@ from drpo_zipline.estimation.covariance.forms import (
 )
 from drpo_zipline.model import constraints
 from drpo_zipline.model.constraints import Constraint
+from drpo_zipline.model.objective import objective
 from drpo_zipline.model.problem import MAX_ASSETS, Problem
 from drpo_zipline.model.solution import Solution, Status
 from drpo_zipline.model.utility import Utility
-from drpo_zipline.model.worst_case import objective, worst_case
+from drpo_zipline.model.worst_case import worst_case
 
 Record = Mapping[str, Any]
 

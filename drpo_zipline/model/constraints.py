@@ -24,6 +24,7 @@ from drpo_zipline.units import to_percent
 
 _MAX_LEVERAGE = 10.0
 _MAX_COEFFICIENT = 1e15
+_LEAST_STD = 1e-6
 
 
 class Constraint(ABC):
@@ -279,3 +280,41 @@ class MaxShort(Constraint):
 
     def __str__(self) -> str:
         return f"max_short {self.limit:g}"
+
+
+@dataclass(frozen=True)
+class MaxStd(Constraint):
+    """Limit the standard deviation of a period's return. An allocator makes this from its ``max_std``."""
+
+    limit: float
+
+    def __post_init__(self) -> None:
+        self._set("limit", checked_number(self.limit, "max_std", _LEAST_STD, _MAX_LEVERAGE))
+
+    def _apply(self, limits: Limits) -> None:
+        limits.max_deviation = min(limits.max_deviation, to_percent(self.limit))
+
+    def __str__(self) -> str:
+        return f"max_std {self.limit:g}"
+
+
+@dataclass(frozen=True)
+class CashAsset(Constraint):
+    """An asset that takes none of the k slots and is never sold short.
+
+    An allocator makes this from its ``cash_asset``, and also gives that asset no variance.
+    """
+
+    asset: str
+
+    def __post_init__(self) -> None:
+        self._set("asset", checked_names([self.asset], "cash_asset")[0])
+
+    def _apply(self, limits: Limits) -> None:
+        limits.is_cash |= limits.members([self.asset])
+
+    def _named_assets(self) -> tuple[str, ...]:
+        return (self.asset,)
+
+    def __str__(self) -> str:
+        return f"cash_asset {listed([self.asset])}"

@@ -43,6 +43,8 @@ class Limits:
         self.max_short: float | None = None
         self.max_turnover = np.inf
         self.cost_rate = 0.0
+        self.max_deviation = np.inf
+        self.is_cash = np.zeros(size, dtype=bool)
 
     def members(self, assets: Iterable[str]) -> NDArray[np.bool_]:
         """Mark the named assets; names outside this universe are passed over."""
@@ -62,6 +64,12 @@ class Limits:
         return np.where(self.needs_size & (self.buy_in == 0), TOKEN_WEIGHT, self.buy_in)
 
     @property
+    def is_free_cash(self) -> NDArray[np.bool_]:
+        """Cash that may as well count as held, since it can weigh nothing and no row counts it."""
+        is_counted = np.any([row.coefficients != 0 for row in self.count_rows], axis=0)
+        return self.is_cash & (self.floor == 0) & ~is_counted
+
+    @property
     def most_gross(self) -> float:
         """The largest sum of absolute weights that the short limit allows."""
         return 1 + 2 * (self.max_short or 0.0)
@@ -72,13 +80,15 @@ class Limits:
 
     def violations(self, weights: Vector) -> list[str]:
         """Name each limit that ``weights`` breaks."""
-        held, size = weights != 0, np.abs(weights)
+        held = weights != 0
+        size = np.abs(weights)
         excess = [
             ("the budget", abs(weights.sum() - 1)),
             ("the maximum weight", (size - self.cap).max()),
             ("the minimum weight", (self.floor - size)[held].max(initial=0)),
             ("the assets that must be held", float((weights[self.required] <= 0).any())),
             ("the short limit", -weights[weights < 0].sum() - (self.max_short or 0)),
+            ("the ban on short cash", -weights[self.is_cash].min(initial=0)),
             ("the turnover limit", self.turnover(weights) - self.max_turnover),
         ]
         for rows, values in ((self.weight_rows, weights), (self.count_rows, held)):

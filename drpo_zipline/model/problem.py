@@ -15,7 +15,7 @@ from drpo_zipline.estimation.covariance.forms import (
     as_covariance,
 )
 from drpo_zipline.model.constraints import Constraint
-from drpo_zipline.model.limits import Limits
+from drpo_zipline.model.limits import FEASIBILITY_TOLERANCE, Limits
 from drpo_zipline.model.utility import LINEAR_UTILITY, Utility
 
 MAX_ASSETS = 6000
@@ -27,6 +27,10 @@ class Problem:
 
     The defaults give the ellipsoidal robust model, ``-mean + sqrt(kappa1) * sd``, as long as
     ``kappa2 >= kappa1``. With ``ignore_mean`` as well, the objective is the standard deviation.
+
+    Two fields leave the paper's model. ``norm_penalty`` adds that multiple of the weights' Euclidean norm, in
+    place of the ridge term. With ``sharpe_over``, a risk-free return, the objective is minus the Sharpe
+    ratio: the mean less that return and the trading cost, over the standard deviation.
 
     ``holdings`` are the current weights (None for a first portfolio), and ``stranded`` is the absolute
     weight held outside ``assets``, which has to be traded away. A plain matrix given as ``covariance``
@@ -46,6 +50,8 @@ class Problem:
     holdings: Vector | None = None
     stranded: float = 0.0
     holding_periods: int = 52
+    norm_penalty: float = 0.0
+    sharpe_over: float | None = None
 
     def __post_init__(self) -> None:
         size = len(self.assets)
@@ -65,6 +71,15 @@ class Problem:
         in_range = 0 <= self.kappa1 < math.inf and 0 < self.kappa2 < math.inf and self.gamma > 0
         if not (in_range and self.k >= 1 and self.holding_periods >= 1):
             raise SettingsError("Give k >= 1, kappa1 >= 0, kappa2 > 0, gamma > 0 and a holding period >= 1.")
+        extra_terms = (self.gamma < math.inf) + (self.norm_penalty != 0) + (self.sharpe_over is not None)
+        if (
+            extra_terms > 1
+            or not 0 <= self.norm_penalty < math.inf
+            or not math.isfinite(self.sharpe_over or 0)
+        ):
+            raise SettingsError(
+                "Give at most one of a finite gamma, a positive norm_penalty and sharpe_over."
+            )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Unpickle. Version 1.0 kept a plain matrix, with its ``factor`` and ``noise`` beside it."""
@@ -91,6 +106,16 @@ class Problem:
             constraint._apply(limits)
         return limits
 
+    @property
+    def slots(self) -> int:
+        """How many assets a portfolio may hold, cash included."""
+        may_hold_cash = self.limits.is_cash & (self.limits.cap > 0) & (self.limits.cap >= self.limits.floor)
+        return min(int(self.k) + int(may_hold_cash.sum()), len(self.assets))
+
+    def trading_cost(self, weights: Vector) -> float:
+        """The cost of trading into a portfolio, per period."""
+        return self.limits.cost_rate * self.limits.turnover(weights)
+
     def deviation(self, weights: Vector) -> float:
         """The standard deviation of a portfolio's return."""
         held = np.flatnonzero(weights)
@@ -98,5 +123,7 @@ class Problem:
 
     def violations(self, weights: Vector) -> list[str]:
         """Name each constraint that ``weights`` breaks."""
-        too_many = [f"k = {self.k}"] if np.count_nonzero(weights) > self.k else []
-        return too_many + self.limits.violations(weights)
+        broken = [f"k = {self.k}"] if np.count_nonzero(weights[~self.limits.is_cash]) > self.k else []
+        if self.deviation(weights) > (1 + FEASIBILITY_TOLERANCE) * self.limits.max_deviation:
+            broken.append("the limit on the standard deviation")
+        return broken + self.limits.violations(weights)

@@ -7,8 +7,9 @@ deviation of the slopes and C the mean of the intercepts,
     h(m, sigma) = max over eta of  -A m + B sigma - C,      B = A s + v sqrt(kappa2 - s^2),
     s = clip(sqrt(kappa2) A / sqrt(A^2 + v^2), -sqrt(kappa1), sqrt(kappa1)).
 
-The maximand is concave and some optimum uses at most three pieces, so it is enough to try each piece and
-the stationary points of each pair and triple, all of which have closed forms.
+The adversary lowers the mean by s sigma, and spends what is left of kappa2 on variance. The maximand is
+concave and some optimum uses at most three pieces, so it is enough to try each piece and the stationary
+points of each pair and triple, all of which have closed forms.
 """
 
 import math
@@ -34,11 +35,16 @@ class Ambiguity(NamedTuple):
 
 
 class Plane(NamedTuple):
-    """``-reward * m + risk * sigma - offset``, which is (A, B, C). It lies below h everywhere."""
+    """``-reward * m + risk * sigma - offset``, which is (A, B, C). It lies below h everywhere.
+
+    Under a limit on sigma, ``limit_price * (sigma - limit)`` may be added to a plane, which then lies below h
+    wherever the limit holds. ``risk`` and ``offset`` include that term.
+    """
 
     reward: float
     risk: float
     offset: float
+    limit_price: float
 
 
 class Mix(NamedTuple):
@@ -55,6 +61,15 @@ class Mix(NamedTuple):
 def height(plane: Plane, mean: float, deviation: float) -> float:
     """The value of a plane at (m, sigma)."""
     return -plane.reward * mean + plane.risk * deviation - plane.offset
+
+
+@step
+def with_limit_price(plane: Plane, price: float, limit: float) -> Plane:
+    """The same plane with another price on the limit."""
+    change = price - plane.limit_price
+    if change == 0:  # Without a limit, the product below would be 0 times infinity.
+        return plane
+    return Plane(plane.reward, plane.risk + change, plane.offset + change * limit, price)
 
 
 @step
@@ -78,7 +93,7 @@ def _mix(
     shift = reward * np.sqrt(ambiguity.kappa2 / (reward * reward + variance + _TINY))
     shift = min(max(shift, -reach), reach)
     risk = reward * shift + np.sqrt(variance * max(ambiguity.kappa2 - shift * shift, 0.0))
-    plane = Plane(reward, risk, offset)
+    plane = Plane(reward, risk, offset, 0.0)
     return Mix(height(plane, mean, deviation) if is_distribution else -math.inf, plane, shift, pieces, shares)
 
 
@@ -109,7 +124,9 @@ def _triple_shares(
 ) -> tuple[float, float]:
     """The stationary probabilities of the last two pieces, with s at ``side * sqrt(kappa1)``.
 
-    Through three pieces the loss is a parabola in the slope, which fixes the best A and v.
+    Through three pieces the loss is a parabola in the slope, which fixes the best A and v. With s unclipped
+    a triple has no stationary point of its own, so side 0 gives a harmless extra candidate. Equal slopes can
+    give NaN, which never wins.
     """
     a, b, c = ambiguity.slopes[pieces[0]], ambiguity.slopes[pieces[1]], ambiguity.slopes[pieces[2]]
     gradient = _loss_slope(ambiguity, mean, pieces[0], pieces[1])
@@ -153,9 +170,3 @@ def worst_case(problem: Problem, weights: Vector) -> Mix:
     """The worst case for one portfolio; its ``value`` is the worst-case expected loss."""
     mean = float(problem.objective_mean @ weights)
     return worst_mix(ambiguity_of(problem), mean, problem.deviation(weights))
-
-
-def objective(problem: Problem, weights: Vector) -> float:
-    """Worst-case loss plus the ridge term and the trading cost."""
-    cost = problem.limits.cost_rate * problem.limits.turnover(weights)
-    return worst_case(problem, weights).value + problem.ridge * float(weights @ weights) + cost

@@ -15,7 +15,7 @@ class SolverSettings(Settings):
     method: str = setting(
         "auto",
         Choice("auto", "cutting-plane", "branch-and-bound"),
-        "The search; auto is cutting-plane up to 50 assets or if the oracle is clarabel or mosek.",
+        "The search; auto starts with cutting-plane up to 50 assets, and hands over if that stalls.",
     )
     oracle: str = setting(
         "auto",

@@ -3,8 +3,9 @@
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from typing import Literal
 
 import numpy as np
@@ -45,6 +46,17 @@ class Control:
     @property
     def stopped(self) -> bool:
         return bool(self.flag[0])
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Stop the clock, for loading or compiling code."""
+        began = time.perf_counter()
+        yield
+        self._start += time.perf_counter() - began
+
+    def charge(self, seconds: float) -> None:
+        """Count time that another clock has measured."""
+        self._start -= seconds
 
     def allow_stopping(self) -> None:
         """Called once there is an answer to give; even the shortest time limit waits for that."""

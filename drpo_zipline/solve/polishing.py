@@ -4,8 +4,8 @@ import numpy as np
 
 from drpo_zipline.arrays import Vector
 from drpo_zipline.errors import SolverError
+from drpo_zipline.model.objective import objective
 from drpo_zipline.model.problem import Problem
-from drpo_zipline.model.worst_case import objective
 
 # How far a weight may be moved. The first is what the interior-point method typically leaves; the smaller
 # ones are tried if that would break a tight limit.

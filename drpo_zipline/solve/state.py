@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from drpo_zipline.arrays import Vector
+from drpo_zipline.model.objective import objective
 from drpo_zipline.model.problem import Problem
 from drpo_zipline.model.worst_case import worst_case
 from drpo_zipline.solve.control import Control
 from drpo_zipline.solve.kernels.instance import FREE, IN, OUT, Interval, Legs, Split, build_instance
-from drpo_zipline.solve.kernels.mandate import build_mandate, is_plain
+from drpo_zipline.solve.kernels.mandate import build_mandate, mandate_if_any
 from drpo_zipline.solve.kernels.worker import Candidate, Worker
 
 # The search may use up this share of the user's tolerance. The rest allows for polishing the weights.
@@ -29,19 +30,21 @@ class Search:
     Every portfolio that beats ``cutoff`` agrees with ``state`` and has its sigma in ``interval``; ``bound``
     holds for those. ``weights`` is the incumbent by asset, which may use legs that are no longer in play, or
     None until there is one. ``best`` is the incumbent by leg, and ``plane`` that of the root's last
-    relaxation.
+    relaxation. A search with a ``target`` only has to find out on which side of it the optimum lies.
     """
 
-    def __init__(self, problem: Problem, legs: Legs, tolerance: float, control: Control) -> None:
+    def __init__(
+        self, problem: Problem, legs: Legs, tolerance: float, control: Control, target: float | None = None
+    ) -> None:
         self.problem = problem
         self.control = control
         self.legs = legs
         self.instance = build_instance(problem, legs)
-        mandate = build_mandate(problem, legs)
-        self.mandate = None if is_plain(mandate) else mandate
+        self.mandate = mandate_if_any(problem, legs)
         self.covariance = legs.matrix(problem.covariance.matrix)
         self.split = Split(self.covariance, np.zeros(len(legs.asset)), 0.0)
-        self.state = np.where(problem.limits.required[legs.asset], IN, FREE).astype(np.int8)
+        is_held = problem.limits.required | problem.limits.is_free_cash
+        self.state = np.where(is_held[legs.asset], IN, FREE).astype(np.int8)
         self.interval = self._widest_interval()
         self.worker = self.new_worker()
         self.margin = _SEARCH_SHARE_OF_TOLERANCE * tolerance
@@ -51,17 +54,20 @@ class Search:
         self.plane = self.best.plane
         self.bound = -math.inf
         self.nodes = self.cuts = 0
+        self.target = target
 
     def _widest_interval(self) -> Interval:
         """By the triangle inequality, no sigma exceeds that of all the gross weight in the riskiest leg."""
         highest = self.problem.limits.most_gross * math.sqrt(np.diag(self.covariance).max())
+        highest = min(highest, self.instance.max_deviation)
         return 0.0, highest * (1 + _RELATIVE_SAFETY) + _ABSOLUTE_SAFETY
 
     def _no_incumbent(self) -> Candidate:
         """A stand-in that any portfolio beats. Its plane and sigma, those of equal weights, start solves."""
         is_long = self.legs.sign > 0
         equal = self.legs.portfolio(is_long / max(is_long.sum(), 1), len(self.problem.assets))
-        deviation = self.problem.deviation(equal) + _LEAST_FIRST_DEVIATION * self.instance.scale
+        deviation = min(self.problem.deviation(equal), self.instance.max_deviation)
+        deviation += _LEAST_FIRST_DEVIATION * self.instance.scale
         plane = worst_case(self.problem, equal).plane
         return Candidate(self.instance.ceiling, np.zeros(len(is_long)), plane, deviation)
 
@@ -73,7 +79,8 @@ class Search:
     @property
     def is_over(self) -> bool:
         """The test of Step 3 in the paper's Algorithm 1, or a stop from outside."""
-        return self.bound >= self.cutoff or self.control.stopped
+        is_decided = self.target is not None and not self.bound <= self.target < self.best.value
+        return self.bound >= self.cutoff or is_decided or self.control.stopped
 
     @property
     def is_infeasible(self) -> bool:
@@ -90,6 +97,13 @@ class Search:
             self.weights = self.legs.portfolio(candidate.weights, len(self.problem.assets))
             self.best = candidate
             self.control.objective = candidate.value
+
+    def offer_portfolio(self, weights: Vector) -> None:
+        """Offer a portfolio, by asset, as it stands. It must meet the limits, with all legs in play."""
+        by_leg = (self.legs.sign * weights[self.legs.asset]).clip(0)
+        deviation = self.problem.deviation(weights) + _LEAST_FIRST_DEVIATION * self.instance.scale
+        plane = worst_case(self.problem, weights).plane
+        self.offer(Candidate(objective(self.problem, weights), by_leg, plane, deviation))
 
     def raise_bound(self, bound: float) -> None:
         """Keep a bound on all improving portfolios if it is the best so far."""

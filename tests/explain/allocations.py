@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from drpo_zipline.allocators.allocation import Allocation
+from drpo_zipline.model.objective import objective
 from drpo_zipline.model.solution import Solution
-from drpo_zipline.model.worst_case import objective, worst_case
+from drpo_zipline.model.worst_case import worst_case
 
 
 def allocation_of(problem, weights, **changes):

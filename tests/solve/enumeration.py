@@ -28,8 +28,11 @@ def _allows(problem, held, signs):
     long = {problem.assets[i] for i, sign in zip(held, signs, strict=True) if sign > 0}
     names = {problem.assets[i] for i in held}
     counts = [(group, len(names & set(group.assets))) for group in _of_type(problem, c.GroupLimit)]
+    cash = {part.asset for part in _of_type(problem, c.CashAsset)}
     return (
-        all(set(part.assets) <= long for part in _of_type(problem, c.MustHold))
+        len(names - cash) <= problem.k
+        and names & cash <= long
+        and all(set(part.assets) <= long for part in _of_type(problem, c.MustHold))
         and not any(names & set(part.assets) for part in _of_type(problem, c.Exclude))
         and all((g.min_names or 0) <= n and (g.max_names is None or n <= g.max_names) for g, n in counts)
     )
@@ -66,8 +69,8 @@ def support_value(problem, held, signs=None):
     signs = np.ones(count) if signs is None else np.array(signs, dtype=float)
     if not _allows(problem, held, signs):
         return math.inf
-    variables = np.eye(2 * count + 6)
-    x, trades, (sigma, r, q, q_size, big_q, one) = np.split(variables, [count, 2 * count])
+    variables = np.eye(2 * count + 7)
+    x, trades, (sigma, norm, r, q, q_size, big_q, one) = np.split(variables, [count, 2 * count])
     holdings = np.zeros(len(problem.assets)) if problem.holdings is None else problem.holdings
     turnover = trades.sum(axis=0) + (np.abs(np.delete(holdings, held)).sum() + problem.stranded) * one
     changes = x - np.outer(holdings[held], one)
@@ -80,14 +83,16 @@ def support_value(problem, held, signs=None):
         *(trades + changes),
     ]
     nonnegative += [1e4 * one - q_size] + [p.limit * one - turnover for p in _of_type(problem, c.MaxTurnover)]
+    nonnegative += [100 * p.limit * one - sigma for p in _of_type(problem, c.MaxStd)] + [50 * one - norm]
     for coefficients, low, high in _ranges(problem, held, signs):
         nonnegative += [] if low is None else [coefficients[held] @ x - low * one]
         nonnegative += [] if high is None else [high * one - coefficients[held] @ x]
     values, vectors = np.linalg.eigh(problem.covariance.matrix[np.ix_(held, held)])
-    rows = [x.sum(axis=0) - one, *nonnegative, sigma, *((vectors * np.sqrt(values.clip(0))).T @ x)]
+    rows = [x.sum(axis=0) - one, *nonnegative, sigma, *((vectors * np.sqrt(values.clip(0))).T @ x), norm, *x]
     cones = [
         clarabel.ZeroConeT(1),
         clarabel.NonnegativeConeT(len(nonnegative)),
+        clarabel.SecondOrderConeT(count + 1),
         clarabel.SecondOrderConeT(count + 1),
     ]
     mean = 0 * one if problem.ignore_mean else problem.mean[held] @ x
@@ -97,7 +102,13 @@ def support_value(problem, held, signs=None):
         cones.append(clarabel.SecondOrderConeT(3))
 
     rate = sum(100 * p.rate / problem.holding_periods for p in _of_type(problem, c.TradingCost))
-    cost = r + problem.kappa2 * big_q + math.sqrt(problem.kappa1) * q_size + rate * turnover
+    cost = (
+        r
+        + problem.kappa2 * big_q
+        + math.sqrt(problem.kappa1) * q_size
+        + rate * turnover
+        + problem.norm_penalty * norm
+    )
     ridge = sparse.diags(x.sum(axis=0)[:-1] / problem.gamma, format="csc")
     settings, rows = clarabel.DefaultSettings(), np.array(rows)
     settings.verbose = False
@@ -113,7 +124,7 @@ def support_value(problem, held, signs=None):
 
 def signed_supports(problem):
     size, sides = len(problem.assets), (1, -1) if _of_type(problem, c.MaxShort) else (1,)
-    most = min(problem.k, size)
+    most = min(problem.k + len(_of_type(problem, c.CashAsset)), size)
     for count in range(1, most + 1) if problem.constraints else [most]:
         for held in itertools.combinations(range(size), count):
             for signs in itertools.product(sides, repeat=count):

@@ -138,3 +138,20 @@ def test_supports_that_cannot_be_solved_accurately_are_never_called_optimal(meth
     solution = solve(problem, SolverSettings(method=method, tolerance=1e-9))
     assert solution.status == "numerical_trouble"
     assert solution.lower_bound <= true_optimum(problem) + 1e-7
+
+
+def test_auto_hands_a_stalled_master_over_to_the_tree():
+    problem = hedged_problem(30, 5)
+    tree = solve(problem, SolverSettings(method="branch-and-bound"))
+    auto = solve(problem, SolverSettings())
+    assert (auto.status, auto.method, auto.oracle) == ("optimal", "branch-and-bound", None)
+    assert auto.objective == pytest.approx(tree.objective, abs=1e-5)
+    assert auto.cuts > 0 < auto.nodes
+    assert np.array_equal(auto.weights, solve(problem, SolverSettings()).weights)
+
+
+@pytest.mark.parametrize("named", [{"method": "cutting-plane"}, {"oracle": "clarabel"}])
+def test_a_named_method_or_oracle_never_hands_over(named):
+    assert solve(hedged_problem(16, 4), SolverSettings()).method == "branch-and-bound"
+    solution = solve(hedged_problem(16, 4), SolverSettings(**named))
+    assert (solution.status, solution.method, solution.nodes) == ("optimal", "cutting-plane", 0)

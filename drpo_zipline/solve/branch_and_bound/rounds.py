@@ -128,7 +128,7 @@ class _Tree:
         return list(self._threads.map(run, items))
 
 
-def branch_and_bound(search: Search, threads: int) -> None:
+def branch_and_bound(search: Search, threads: int, *, is_strengthened: bool = False) -> None:
     """Finish a presolved search.
 
     Strengthening costs more than an easy tree and far less than a hard one. So ever larger trees, each
@@ -136,6 +136,7 @@ def branch_and_bound(search: Search, threads: int) -> None:
     end.
     """
     strengthener = Strengthener(search)
+    strengthener.is_worthwhile = not is_strengthened
     nodes = max(_SHORT_SEARCH, _SHORT_SEARCH_FOR_EACH_LEG * len(search.state))
     with ThreadPoolExecutor(threads) as executor:
         while not search.is_over:

@@ -7,28 +7,27 @@ import numpy as np
 
 from drpo_zipline.arrays import Indices, Vector
 from drpo_zipline.solve.cutting_plane.cuts import cuts_towards, relaxation_cut
-from drpo_zipline.solve.cutting_plane.master import Master
+from drpo_zipline.solve.cutting_plane.master import Effort, Master
 from drpo_zipline.solve.kernels.instance import Interval
 from drpo_zipline.solve.oracles.interface import Answer, Oracle
 from drpo_zipline.solve.presolve.heuristics import improve
-from drpo_zipline.solve.presolve.stages import Strengthener
 from drpo_zipline.solve.state import Search
 
 # Over an interval of 3% a secant is within 0.011% of B sigma. Each interval costs the master a variable.
 _INTERVAL_WIDTH, _MOST_INTERVALS = 0.03, 16
 # The intervals grow geometrically, so they cannot start from zero. The first takes in all below this share.
 _LOWEST_SHARE_OF_TOP = 1e-3
+# This is about what a tree on 50 assets costs, so trying the master first loses little.
+_EFFORT_BEFORE_STALLING = Effort(rounds=4, work=0.01)
 
 
-def cutting_plane(search: Search, oracle: Oracle) -> None:
-    """Finish a presolved search: the master proposes a support, the oracle values it and cuts, and so on."""
-    _cut_at_incumbent(search, oracle)
-    strengthener = Strengthener(search)
-    while not search.is_over and strengthener.is_worthwhile:
-        strengthener.run()
-    if search.is_over:
-        return
-    master = _first_master(search)  # Step 0
+def cutting_plane(search: Search, oracle: Oracle, *, may_stall: bool = False) -> None:
+    """Finish a search: the master proposes a support, the oracle values it and cuts, and so on.
+
+    With ``may_stall`` it returns unfinished once the master has used up its `Effort`.
+    """
+    effort = _EFFORT_BEFORE_STALLING if may_stall else Effort(math.inf, math.inf)
+    master = _first_master(search, effort)  # Step 0
     # The least bound of any support that was tried. It is below the cutoff only after numerical trouble.
     least_tried = math.inf
     while not search.is_over and (proposal := master.propose()) is not None:  # Steps 1 and 3
@@ -36,24 +35,14 @@ def cutting_plane(search: Search, oracle: Oracle) -> None:
         answer = _evaluate(search, oracle, support)  # Step 2
         least_tried = min(least_tried, answer.bound if answer.bound > search.bound else search.bound)
         _add_cuts(search, master, answer, support, interval)  # Step 4
-    if not search.is_over:  # No support that is left can beat the cutoff.
+    if not (search.is_over or master.has_stalled):  # No support that is left can beat the cutoff.
         search.raise_bound(min(search.cutoff, least_tried))
 
 
-def _cut_at_incumbent(search: Search, oracle: Oracle) -> None:
-    """The algorithm's first cut, at the first portfolio. It also has the oracle vouch for that portfolio."""
-    support = np.flatnonzero(search.best.weights)
-    has_all_its_legs = search.weights is not None and len(support) == np.count_nonzero(search.weights)
-    if has_all_its_legs and not search.control.stopped:
-        cut = oracle(search, support).cut
-        search.take_cut(cut.base, cut.scores)
-        search.cuts += 1
-
-
-def _first_master(search: Search) -> Master:
+def _first_master(search: Search, effort: Effort) -> Master:
     """The first feasible region, the paper's (13), with the root's cut for each interval of sigma."""
     edges = _interval_edges(*search.interval)
-    master = Master(search, edges)
+    master = Master(search, edges, effort)
     bounds = []
     for interval in pairwise(edges.tolist()):
         cut, bound = relaxation_cut(search, search.state, interval)

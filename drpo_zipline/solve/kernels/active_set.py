@@ -2,7 +2,8 @@
 
     minimise  -A mu'y + w y'Ry + sum e y^2 / z     over  y >= 0, sum y = 1, 0 <= z <= 1, sum z <= k
 
-The symbols are those of `perspective_bound`. Everything here is divided by w, and ``root = sqrt(e / w)``.
+The symbols are those of `perspective_bound`. The method works on this objective divided by w, in which a
+leg's last term is ``root^2 y^2 / z`` with ``root = sqrt(e / w)``. Gains and bounds are not divided.
 
 For a given y the best z is ``min(1, root * y / threshold)``, with the threshold that makes z sum to k. So a
 FULL leg, with z = 1, adds ``root^2 y^2`` to the objective. The PARTIAL legs share the slots that are left,
@@ -232,7 +233,7 @@ def solve_active_set(
         return math.inf, Certificate(math.inf, 0.0, 0.0, math.inf)
     weight = max(surrogate.weight, _LEAST_WEIGHT / instance.scale)
     _set_roots(split, active, instance.ridge / weight)
-    slots = _assign_roles(point, active, slots)
+    slots = _assign_roles(point, active, slots)  # From here on, only those that PARTIAL legs share.
     if not _is_worth_updating(active.inverse, active, weight):
         clear(active.inverse)
     _match_inverse_to_roles(split, active)

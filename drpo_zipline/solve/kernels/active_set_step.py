@@ -5,7 +5,8 @@
     y'My + (s'y)^2 / slots - (A / w) mu'y,        M = R + diag(root^2 for FULL legs),
 
 where s is ``root`` for PARTIAL legs and 0 for FULL ones. The threshold is ``tau = s'y / slots``. With r the
-half gradient less the budget's price p, the step to the piece's minimum under ``sum y = 1`` solves
+half gradient less the budget's price ``p = pi / (2 w)``, the step to the piece's minimum under ``sum y = 1``
+solves
 
     M dy + s dtau - 1 dp = -r,        1'dy = 0,        s'dy = slots dtau.
 
@@ -16,6 +17,7 @@ other two leaves a 2 x 2 Schur complement system:
     [ 1'Hs   -(s'Hs + slots) ] [ dtau ] = [ s'Hr ]
 
 Keeping the term in s out of M means that a change of role alters one diagonal entry, which is cheap in H.
+H really inverts M plus a little damping, so a step falls slightly short, and the next round corrects it.
 """
 
 import math

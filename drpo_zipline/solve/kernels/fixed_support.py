@@ -8,9 +8,11 @@ searches find it.
 parabola ``B (sigma^2 + t^2) / (2 t)``, fixing a trial t leaves a small quadratic program. Its solution is the
 best against the plane once its own sigma equals t, so a secant search looks for that fixed point.
 
-*Outer search: the worst plane.* The planes tried so far and the best portfolios against them play a `game`.
-The adversary's mix is the next plane, and the investor's mix is a portfolio that can beat all of its parts.
-This is Kelley's cutting-plane method, and it converges also where h has a kink.
+*Outer search: the worst plane.* This is a double-oracle method on a `game`. The investor's strategies are the
+portfolios that the inner searches found, and the adversary's are the planes that touch h at the investor's
+earlier mixes. The adversary's mix is the next plane, and the investor's mix is a portfolio that can beat all
+of its parts. So it converges also where h has a kink. A limit on sigma is one more such kink: the adversary
+puts a price on it, and a portfolio beyond it may enter the game but is never the answer.
 
 Every portfolio met gives an upper bound on f(z), and every quadratic program a cut whose value at z is a
 lower bound. The solve ends when the two meet. The cut is then the paper's (12).
@@ -23,12 +25,12 @@ import numpy as np
 
 from drpo_zipline.arrays import Matrix, Vector
 from drpo_zipline.compiling import ZERO, kernel, step
-from drpo_zipline.model.worst_case import Plane, height, worst_mix
+from drpo_zipline.model.worst_case import Plane, height, with_limit_price, worst_mix
 from drpo_zipline.solve.kernels.game import (
     MAX_ROUNDS,
     Game,
     Outcome,
-    mixed_plane,
+    keeps_limit,
     new_game,
     play,
     record_outcome,
@@ -37,22 +39,25 @@ from drpo_zipline.solve.kernels.game import (
 from drpo_zipline.solve.kernels.instance import Instance, Interval, Split
 from drpo_zipline.solve.kernels.interior_point import certify_mandate
 from drpo_zipline.solve.kernels.mandate import BUDGET, COST, Mandate, row_excess
-from drpo_zipline.solve.kernels.perspective_bound import StoppingRule, best_total, certify_plain, secant
+from drpo_zipline.solve.kernels.perspective_bound import StoppingRule, best_total, certify_plain, touching
 from drpo_zipline.solve.kernels.point import Point, StopFlag, new_point
 from drpo_zipline.solve.kernels.relaxation import MethodMemory, Minimiser
 
 # A fifth of `limits.FEASIBILITY_TOLERANCE`, which leaves the rest for polishing the weights.
 _ROW_TOLERANCE = 2e-8
-# Times the objective's scale, this is added to sigma: a perfect hedge has none, and the parabola divides by
-# it.
-_TINY_DEVIATION = 1e-9
+# Until a portfolio keeps the limit on sigma, each round multiplies the plane's B by this.
+_PRICE_GROWTH = 4
+# Times the objective's scale, the least sigma: cash has none, and the parabola divides by it. A cut at so
+# calm a portfolio can be too high by B times this, which is a ten-thousandth of the default tolerance.
+_LEAST_DEVIATION = 1e-9
 # Each quadratic program may use up this share of the accuracy; the two searches need the rest.
 _PROGRAM_SHARE_OF_ACCURACY = 0.25
 # The secant search converges in a handful of trials, unless rounding stops it.
 _TRIALS_FOR_EACH_PLANE = 16
 # A plane is solved well enough once its own gap is less than this share of the support's.
 _PLANE_SHARE_OF_GAP = 0.2
-# Limits on a secant step: a slope of 1 would make it infinite, and it changes t by e^1.5 = 4.5 times at most.
+# Limits on a secant step: a slope of 1 would make it infinite, and it goes at most e^1.5 = 4.5 times beyond
+# sigma.
 _STEEPEST_SLOPE = 0.999
 _LONGEST_LOG_STEP = 1.5
 
@@ -109,7 +114,16 @@ def _outcome(instance: Instance, support: Support, mandate: Mandate | None) -> O
                 ridge_and_cost += excess
             elif not (abs(excess) if row == BUDGET else excess) <= _ROW_TOLERANCE:
                 ridge_and_cost = math.inf
-    return Outcome(mean, math.sqrt(max(variance, 0.0)) + _TINY_DEVIATION * instance.scale, ridge_and_cost)
+    return Outcome(
+        mean, max(math.sqrt(max(variance, 0.0)), _LEAST_DEVIATION * instance.scale), ridge_and_cost
+    )
+
+
+@step
+def _objective(instance: Instance, outcome: Outcome, loss: float) -> float:
+    """The objective of a portfolio whose worst-case loss is ``loss``; infinite beyond the limit on sigma."""
+    is_within_limit = outcome.deviation <= (1 + _ROW_TOLERANCE) * instance.max_deviation
+    return loss + outcome.ridge_and_cost if is_within_limit else math.inf
 
 
 @step
@@ -136,7 +150,7 @@ def _cut_base(
     The parabola that touches at the point's own sigma has the same tangent there as ``B sigma``, which is
     convex in the weights. So although the parabola lies above the plane, this cut holds for every sigma.
     """
-    parabola = secant(plane, deviation, deviation)
+    parabola = touching(plane, deviation)
     if mandate is None:
         return certify_plain(instance, support.covariance, parabola, support.point).base
     return certify_mandate(instance, support.covariance, parabola, support.point, memory).base  # type: ignore[arg-type]
@@ -147,9 +161,12 @@ def _infeasible_level(instance: Instance, plane: Plane, touch: float) -> float:
     """A value that the quadratic program exceeds only if the support has no portfolio, so that it can stop.
 
     The parabola is ``B t / 2 + (B sigma)^2 / (2 B t)``. At a portfolio, ``B sigma`` is below the ceiling, and
-    so is the rest of the objective. Two more ceilings allow for ``B t / 2`` after a long secant step.
+    so is the rest of the objective. Three more ceilings allow for ``B t / 2`` after a long secant step.
     """
-    return 3 * instance.ceiling + instance.ceiling**2 / (plane.risk * touch)
+    ceiling = instance.ceiling
+    if plane.limit_price > 0:
+        ceiling += plane.limit_price * instance.max_deviation
+    return 4 * ceiling + ceiling**2 / (plane.risk * touch)
 
 
 @step
@@ -191,13 +208,14 @@ def _minimise_against_plane(
     while True:
         accuracy = _PROGRAM_SHARE_OF_ACCURACY * rule.accuracy
         program_rule = StoppingRule(_infeasible_level(instance, plane, touch), accuracy, 0.0)
-        parabola = secant(plane, touch, touch)
+        parabola = touching(plane, touch)
         if minimise(instance, support.covariance, parabola, point, memory, program_rule)[0] == math.inf:
             return SupportSolution(math.inf, math.inf, math.inf, plane, touch), True
         trials += 1
 
-        mean, deviation, ridge_and_cost = _outcome(instance, support, mandate)
-        value = worst_mix(instance.ambiguity, mean, deviation).value + ridge_and_cost
+        outcome = _outcome(instance, support, mandate)
+        mean, deviation, ridge_and_cost = outcome
+        value = _objective(instance, outcome, worst_mix(instance.ambiguity, mean, deviation).value)
         best_value = _keep_if_better(support, value, known.value)
         base = _cut_base(instance, support, memory, mandate, plane, deviation)
         bound = base - best_total(instance.k, point.state, point.score, point.top_scores)
@@ -223,13 +241,17 @@ def _minimise_against_plane(
 
 
 @step
-def _move_to_investors_mix(support: Support, outcome: Outcome, count: int) -> None:
-    """Enter the point as the game's portfolio number ``count``, and move it to the best mix of them all."""
+def _enter_portfolio(support: Support, outcome: Outcome, column: int) -> None:
+    """Make the point's portfolio one of the investor's strategies."""
+    record_outcome(support.game, column, outcome)
+    for leg in range(len(support.point.weights)):
+        support.portfolios[column, leg] = support.point.weights[leg]
+
+
+@step
+def _move_to_investors_mix(support: Support, count: int) -> None:
     weights = support.point.weights
-    record_outcome(support.game, count - 1, outcome)
-    play(support.game, count, count)
     for leg in range(len(weights)):
-        support.portfolios[count - 1, leg] = weights[leg]
         weights[leg] = 0.0
     for portfolio in range(count):
         for leg in range(len(weights)):
@@ -243,16 +265,24 @@ def _play_round(
     """A step of the outer search, after ``count`` inner ones. The result has the next plane and first t.
 
     The plane that touches h at the investor's mix joins the game, and the adversary's mix is then the next.
+    While no portfolio keeps the limit on sigma there is no mix, and the limit's price is simply raised.
     """
-    _move_to_investors_mix(support, _outcome(instance, support, mandate), count)
+    game, limit = support.game, instance.max_deviation
+    _enter_portfolio(support, _outcome(instance, support, mandate), count - 1)
+    can_mix = keeps_limit(game, count, limit)
+    if can_mix:
+        play(game, count, count, limit)
+        _move_to_investors_mix(support, count)
     mix = _outcome(instance, support, mandate)
     worst = worst_mix(instance.ambiguity, mix.mean, mix.deviation)
-    best_value = _keep_if_better(support, worst.value + mix.ridge_and_cost, known.value)
-    record_plane(support.game, count, worst.plane)
-    play(support.game, count + 1, count)
-    return SupportSolution(
-        best_value, known.base, known.bound, mixed_plane(support.game, count + 1), mix.deviation
-    )
+    best_value = _keep_if_better(support, _objective(instance, mix, worst.value), known.value)
+    record_plane(game, count, worst.plane)
+    if can_mix:
+        plane = play(game, count + 1, count, limit)
+    else:
+        risk = _PRICE_GROWTH * max(known.plane.risk, worst.plane.risk, instance.scale / mix.deviation)
+        plane = with_limit_price(worst.plane, risk - worst.plane.risk, limit)
+    return SupportSolution(best_value, known.base, known.bound, plane, mix.deviation)
 
 
 @kernel
@@ -270,7 +300,7 @@ def solve_support(
 
     Any plane and positive sigma will do as a start; those of a similar portfolio save work.
     """
-    record_plane(support.game, ZERO, first_plane)
+    record_plane(support.game, ZERO, with_limit_price(first_plane, 0.0, instance.max_deviation))
     known = SupportSolution(math.inf, -math.inf, -math.inf, first_plane, first_deviation)
     rounds = ZERO
     while True:

@@ -47,6 +47,8 @@ class Legs(NamedTuple):
 class Instance(NamedTuple):
     """The objective of the paper's problem (6), over legs; ``ridge`` is 1 / (2 gamma).
 
+    ``k`` counts a slot for cash, if there is any. ``max_deviation`` is the limit on sigma, or infinity.
+
     ``scale`` is the typical size of an objective, and tolerances are multiples of it. No portfolio's
     objective reaches ``ceiling``, so a bound that does proves that there is no portfolio.
     """
@@ -55,6 +57,7 @@ class Instance(NamedTuple):
     ambiguity: Ambiguity
     ridge: float
     k: int
+    max_deviation: float
     scale: float
     ceiling: float
 
@@ -76,13 +79,13 @@ def possible_legs(problem: Problem) -> Legs:
     limits = problem.limits
     short_cap = np.minimum(limits.cap, limits.max_short or 0.0)
     long = np.flatnonzero((limits.cap > 0) & (limits.cap >= limits.floor))
-    short = np.flatnonzero((short_cap > 0) & (short_cap >= limits.floor) & ~limits.required)
+    short = np.flatnonzero((short_cap > 0) & (short_cap >= limits.floor) & ~limits.required & ~limits.is_cash)
     return Legs(np.concatenate([long, short]), np.repeat([1.0, -1.0], [len(long), len(short)]))
 
 
 def build_instance(problem: Problem, legs: Legs) -> Instance:
     """Restate a problem's objective over ``legs``."""
-    k = min(int(problem.k), len(problem.assets))
+    k = problem.slots
     losses = _largest_losses(problem)
     typical = _DIVERSIFIED_SHARE * np.median(losses) + problem.ridge / k + problem.limits.cost_rate
     return Instance(
@@ -90,6 +93,7 @@ def build_instance(problem: Problem, legs: Legs) -> Instance:
         ambiguity=ambiguity_of(problem),
         ridge=float(problem.ridge),
         k=k,
+        max_deviation=float(problem.limits.max_deviation),
         scale=float(max(typical, _SMALLEST_SCALE)),
         ceiling=float(_HEADROOM * _highest_objective(problem, losses) + 1),
     )

@@ -9,7 +9,7 @@ import numpy as np
 
 from drpo_zipline.arrays import Blocks, Indices, Matrix, Vector
 from drpo_zipline.compiling import step
-from drpo_zipline.model.limits import Limits
+from drpo_zipline.model.limits import Limits, Row
 from drpo_zipline.model.problem import Problem
 from drpo_zipline.solve.kernels.instance import Legs
 
@@ -49,8 +49,8 @@ def build_mandate(problem: Problem, legs: Legs) -> Mandate:
     rows = [
         _Row(limits.cost_rate * turnover.terms, limits.cost_rate * turnover.limit),
         _row_in(WEIGHT, legs.sign, 1.0),
-        _row_in(HELD, np.ones(len(kink)), min(problem.k, len(problem.assets))),
-        *map(_scaled, _users_rows(limits, legs, turnover)),
+        _row_in(HELD, np.ones(len(kink)), problem.slots),
+        *map(_scaled, _users_rows(problem, legs, turnover)),
     ]
     terms = np.ascontiguousarray(np.array([row.terms for row in rows]).T)
     row_limits = np.array([row.limit for row in rows])
@@ -71,16 +71,25 @@ def _turnover_row(limits: Limits, kink: Vector) -> _Row:
     return row
 
 
-def _users_rows(limits: Limits, legs: Legs, turnover: _Row) -> list[_Row]:
+def _users_rows(problem: Problem, legs: Legs, turnover: _Row) -> list[_Row]:
+    limits = problem.limits
     rows = [
         _row_in(WEIGHT, legs.sign * row.coefficients[legs.asset], row.limit) for row in limits.weight_rows
     ]
-    rows += [_row_in(HELD, row.coefficients[legs.asset], row.limit) for row in limits.count_rows]
+    rows += [_row_in(HELD, row.coefficients[legs.asset], row.limit) for row in count_rows(problem)]
     if limits.max_short:
         rows.append(_row_in(WEIGHT, (legs.sign < 0).astype(float), limits.max_short))
     if limits.max_turnover < np.inf:
         rows.append(_Row(turnover.terms, turnover.limit + limits.max_turnover))
     return rows
+
+
+def count_rows(problem: Problem) -> list[Row]:
+    """The rows in which assets are held. If cash can be left out, one keeps others from taking its slot."""
+    limits = problem.limits
+    if (limits.is_cash == limits.is_free_cash).all():
+        return limits.count_rows
+    return [*limits.count_rows, Row(f"k = {problem.k}", (~limits.is_cash).astype(float), problem.k)]
 
 
 def _scaled(row: _Row) -> _Row:
@@ -96,10 +105,15 @@ def _twins(legs: Legs) -> Indices:
     return leg_by_side[1 - side, legs.asset]
 
 
-def is_plain(mandate: Mandate) -> bool:
-    """Whether only the budget and k apply, so that the quicker active-set method will do."""
+def mandate_if_any(problem: Problem, legs: Legs) -> Mandate | None:
+    """None if only the budget and k apply, so that the quicker active-set method will do.
+
+    That method also needs every leg to have some variance, which cash has not.
+    """
+    mandate = build_mandate(problem, legs)
     has_rows = len(mandate.limits) > CARDINALITY + 1 or mandate.terms[:, :, COST].any()
-    return not (has_rows or mandate.low.any() or (mandate.high < 1).any())
+    has_ranges = mandate.low.any() or (mandate.high < 1).any()
+    return mandate if has_rows or has_ranges or problem.limits.is_cash.any() else None
 
 
 @step

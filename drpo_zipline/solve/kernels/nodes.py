@@ -27,6 +27,7 @@ RECORD = np.dtype(
         ("reward", "f8"),
         ("risk", "f8"),
         ("offset", "f8"),
+        ("limit_price", "f8"),
         ("branch", "i8"),
     ]
 )

@@ -8,8 +8,10 @@ tangent to x'Rx at any y, and any multiplier pi of the budget, the objective F o
     base  = pi - C + w (low high - y'Ry - rho),
     score = max over the leg's allowed weights t of  gain * t - e t^2,      gain = pi + A mu - 2 w R y.
 
-With d = 0, and low = high = the sigma of a support's best portfolio y, this is the paper's cut (12): gain is
-its omega, and -score its subgradient (11), ``-gamma omega^2 / 2``. A mandate's rows add their multipliers.
+With d = 0, and low = high = the sigma of a support's best portfolio y, this is the paper's cut (12): its
+omega is ``max(gain, 0)``, and -score is its subgradient (11), ``-gamma omega^2 / 2``. The one difference is
+that t stops at 1 here, which makes the cut stronger where ``gamma omega > 1``. A mandate's rows add their
+multipliers.
 """
 
 from typing import NamedTuple
@@ -53,12 +55,15 @@ class StoppingRule(NamedTuple):
 
 @step
 def secant(plane: Plane, low: float, high: float) -> Surrogate:
-    """The surrogate that meets a plane where sigma is ``low`` or ``high``, and lies below it in between.
-
-    With ``low == high`` it touches the plane there, and lies above it everywhere else.
-    """
+    """The surrogate that meets a plane where sigma is ``low`` or ``high``, and lies below it in between."""
     weight = plane.risk / (low + high)
     return Surrogate(plane.reward, weight, weight * low * high - plane.offset)
+
+
+@step
+def touching(plane: Plane, touch: float) -> Surrogate:
+    """The parabola that touches a plane where sigma is ``touch``, and lies above it everywhere else."""
+    return secant(plane, touch, touch)
 
 
 @step
@@ -69,13 +74,13 @@ def measure(instance: Instance, split: Split, surrogate: Surrogate, point: Point
         product[leg] = 0.0
     mean = diagonal_part = squares = 0.0
     for leg in range(len(product)):
-        weight = point.weights[leg]
-        if weight != 0:
+        y = point.weights[leg]
+        if y != 0:
             row = split.remainder[leg]
             for other in range(len(product)):
-                product[other] += weight * row[other]
-            perspective_square = weight * weight / max(point.held[leg], TINY)
-            mean += instance.mean[leg] * weight
+                product[other] += y * row[other]
+            perspective_square = y * y / max(point.held[leg], TINY)
+            mean += instance.mean[leg] * y
             diagonal_part += split.diagonal[leg] * perspective_square
             squares += perspective_square
     remainder_part = 0.0

@@ -4,11 +4,12 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from drpo_zipline.compiling import kernel, step
-from drpo_zipline.model.worst_case import Plane, height, worst_mix
+from drpo_zipline.compiling import ZERO, kernel, step
+from drpo_zipline.model.worst_case import Plane, height, with_limit_price, worst_mix
 from drpo_zipline.solve.kernels.active_set_step import ActiveSet
 from drpo_zipline.solve.kernels.instance import Instance, Interval, Split
 from drpo_zipline.solve.kernels.interior_state import InteriorPoint
+from drpo_zipline.solve.kernels.limit_price import PriceHistory, next_price
 from drpo_zipline.solve.kernels.perspective_bound import Certificate, StoppingRule, Surrogate, secant
 from drpo_zipline.solve.kernels.point import Point
 
@@ -38,7 +39,7 @@ class Relaxed(NamedTuple):
     bound: float
     base: float
     plane: Plane  # the one on which the bound rests
-    tangent: Plane  # the one that touches h at the relaxed point
+    tangent: Plane  # the one that touches h at the relaxed point, with the same price on the limit
     deviation: float  # the relaxed point's sigma
 
 
@@ -49,6 +50,7 @@ def blend(plane: Plane, other: Plane, share: float) -> Plane:
         plane.reward + share * (other.reward - plane.reward),
         plane.risk + share * (other.risk - plane.risk),
         plane.offset + share * (other.offset - plane.offset),
+        plane.limit_price + share * (other.limit_price - plane.limit_price),
     )
 
 
@@ -66,7 +68,8 @@ def relax(
     """Bound the portfolios of ``point.state`` whose sigma lies in ``interval``.
 
     The plane moves towards the tangent at the relaxed point while that could close much of the gap. Its
-    steps shrink, because h can have a kink that full steps would jump over for ever.
+    steps shrink, because h can have a kink that full steps would jump over for ever. The price of a limit on
+    sigma moves at the same time.
     """
     low, high = interval
     # Until a portfolio is found the cutoff is the ceiling, and a share of that gap would be far too rough.
@@ -74,15 +77,25 @@ def relax(
     rule = StoppingRule(cutoff, _ACCURACY * instance.scale, _SHARE_OF_GAP if has_incumbent else 0.0)
     step_length = 1.0
     planes = 1
+    history = PriceHistory(ZERO, math.nan, math.nan)
     while True:
         bound, certificate = minimise(instance, split, secant(plane, low, high), point, memory, rule)
-        deviation = math.sqrt(max(certificate.variance, 0.0))
+        variance = max(certificate.variance, 0.0)
+        deviation = math.sqrt(variance)
         inside = min(max(deviation, low), high)
         worst = worst_mix(instance.ambiguity, certificate.mean, inside)
-        plane_error = worst.value - height(plane, certificate.mean, inside)
-        is_worthwhile = plane_error > _WORTHWHILE_SHARE_OF_GAP * (cutoff - bound)
-        if bound >= cutoff or planes == _MOST_PLANES or not is_worthwhile:
-            return Relaxed(bound, certificate.base, plane, worst.plane, deviation)
-        plane = blend(plane, worst.plane, step_length)
-        step_length /= 2
-        planes += 1
+        tangent = with_limit_price(worst.plane, plane.limit_price, instance.max_deviation)
+        relaxed = Relaxed(bound, certificate.base, plane, tangent, deviation)
+        gap = cutoff - bound
+        if not gap > 0:
+            return relaxed
+
+        price, history = next_price(instance, plane, (variance + low * high) / (low + high), gap, history)
+        plane_error = height(tangent, certificate.mean, inside) - height(plane, certificate.mean, inside)
+        if planes < _MOST_PLANES and plane_error > _WORTHWHILE_SHARE_OF_GAP * gap:
+            plane = blend(plane, tangent, step_length)
+            step_length /= 2
+            planes += 1
+        elif price == relaxed.plane.limit_price:
+            return relaxed
+        plane = with_limit_price(plane, price, instance.max_deviation)

@@ -42,7 +42,7 @@ def _rate_entrants(
     for leg in range(len(point.state)):
         variance_of_move = support.covariance.remainder[leg, leg] - 2 * point.product[leg] + variance
         curvature = max(moves.surrogate.weight * variance_of_move, 0.0) + instance.ridge
-        promise = point.gain[leg] / math.sqrt(curvature + TINY)
+        promise = point.gain[leg] / (2 * math.sqrt(curvature + TINY))
         may_enter = point.state[leg] == OUT and moves.decided[leg] != OUT
         if mandate is not None:
             twin = mandate.twin[leg]

@@ -89,7 +89,7 @@ def _pop(subtrees: Subtrees) -> _Parent:
     for leg in range(len(subtrees.parent_code)):
         subtrees.parent_code[leg] = subtrees.nodes.codes[top, leg]
     record = subtrees.nodes.records[top]
-    plane = Plane(record["reward"], record["risk"], record["offset"])
+    plane = Plane(record["reward"], record["risk"], record["offset"], record["limit_price"])
     return _Parent(
         record["bound"], (record["low"], record["high"]), record["deviation"], plane, record["branch"]
     )
@@ -110,9 +110,8 @@ def _store(
     record["bound"] = bound
     record["low"], record["high"] = interval
     record["deviation"] = relaxed.deviation
-    record["reward"], record["risk"], record["offset"] = blend(
-        relaxed.plane, relaxed.tangent, _STEP_TO_TANGENT
-    )
+    plane = blend(relaxed.plane, relaxed.tangent, _STEP_TO_TANGENT)
+    record["reward"], record["risk"], record["offset"], record["limit_price"] = plane
     record["branch"] = choose_branch(point, relaxed, interval, cutoff - bound)
     encode(point.state, point.weights, subtrees.nodes.codes[place])
 

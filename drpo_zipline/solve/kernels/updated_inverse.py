@@ -16,7 +16,7 @@ SIZE, UPDATES = 0, 1
 # The Sherman-Morrison denominator is positive on paper. This floor keeps rounding from changing its sign.
 _LEAST_DENOMINATOR = 1e-12
 # A row's length is an odd number of cache lines, so that the rows start in different sets of the cache.
-_CACHE_LINE = 8
+_DOUBLES_IN_A_CACHE_LINE = 8
 
 
 class Inverse(NamedTuple):
@@ -31,7 +31,8 @@ class Inverse(NamedTuple):
 
 def new_inverse(legs: int) -> Inverse:
     """An inverse with no members. Only the corner of the matrix that comes into use takes real memory."""
-    row_length = (legs // (2 * _CACHE_LINE) * 2 + 3) * _CACHE_LINE
+    lines = legs // _DOUBLES_IN_A_CACHE_LINE + 1
+    row_length = (lines | 1) * _DOUBLES_IN_A_CACHE_LINE
     return Inverse(
         matrix=np.empty((legs, row_length)),
         members=np.zeros(legs, dtype=np.int64),

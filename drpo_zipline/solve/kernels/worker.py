@@ -32,7 +32,7 @@ _minimisers: dict[Callable[..., object], Minimiser] = {}
 
 
 class Candidate(NamedTuple):
-    """A portfolio over legs, with its objective, the plane that touches h there, and its sigma."""
+    """A portfolio over legs, with its objective, a plane that touches h near it, and its sigma."""
 
     value: float
     weights: Vector
@@ -145,8 +145,19 @@ class Worker:
         return WalkResult(
             open_nodes=Nodes(nodes.records[still_open], nodes.codes[still_open]),
             solved=solved,
-            best=incumbent._replace(value=float(subtrees.values[INCUMBENT]), weights=subtrees.best),
+            best=self._near(incumbent, float(subtrees.values[INCUMBENT]), subtrees.best),
             unresolved=float(subtrees.values[UNRESOLVED]),
+        )
+
+    def _near(self, incumbent: Candidate, value: float, weights: Vector) -> Candidate:
+        """What a walk found, with its own sigma. The incumbent's plane will do to start solves from."""
+        if not value < incumbent.value:
+            return incumbent
+        held = np.flatnonzero(weights)
+        covariance = self.support.covariance.remainder[np.ix_(held, held)]
+        variance = float(weights[held] @ covariance @ weights[held])
+        return Candidate(
+            value, weights, incumbent.plane, math.sqrt(max(variance, 0.0)) or incumbent.deviation
         )
 
 

@@ -10,6 +10,8 @@ On a support of k assets with mean mu and covariance Sigma = R R', the program i
 where ``beta_l = eta_l mu + sqrt(kappa2) R u_l``. That is the paper's program with the returns centred and
 whitened, which leaves its value unchanged, keeps the cones well scaled, and turns its block for kappa1 into a
 norm. The rows of a `Region` take the place of its ``x >= 0``.
+
+A limit on sigma takes ``R s`` off omega, for a new vector s, and charges ``limit * |s|`` for it.
 """
 
 import math
@@ -57,12 +59,13 @@ class DualSolution(NamedTuple):
 
 
 class ReducedDual(NamedTuple):
-    """The program, R, and the places of eta, u, pi and nu among its variables and of x among its duals."""
+    """The program, R, and the places of eta, u, s, pi and nu among its variables and of x among its duals."""
 
     program: ConicProgram
     root: Matrix
     probabilities: Indices
     shifts: Indices
+    limit_shift: Indices
     budget_multiplier: Indices
     multipliers: Indices
     weights: Indices
@@ -125,12 +128,39 @@ def _add_ridge(builder: ProgramBuilder, weight_rows: Indices, gamma: float) -> N
     builder.add(cone[2:], scaled_omega)
 
 
-def describe_reduced_dual(problem: Problem, support: Indices, region: Region) -> ReducedDual:
-    """The program as a minimisation, so with its objective negated. Its size does not depend on N."""
+def _add_limit(builder: ProgramBuilder, weight_rows: Indices, root: Matrix, limit: float) -> Indices:
+    """Add s, the multiplier of ``|R'x| <= limit``, and return it. Without a limit it has no entries."""
+    if limit == math.inf:
+        return builder.variables(0)
+    price = builder.variables(1, cost=limit)
+    limit_shift = builder.variables(len(root))
+    builder.add(builder.rows("quadratic", len(root) + 1), np.r_[price, limit_shift])
+    builder.add(weight_rows[:, None], limit_shift, root)
+    return limit_shift
+
+
+def _cholesky_factor(problem: Problem, support: Indices) -> Matrix:
+    """R, for the support's covariance. Cash has a row and a column of zeros."""
+    risky = np.flatnonzero(problem.covariance.variances[support] > 0)
+    root = np.zeros((len(support), len(support)))
     try:
-        root = cholesky(problem.covariance.among(support), lower=True)
+        root[np.ix_(risky, risky)] = cholesky(problem.covariance.among(support[risky]), lower=True)
     except np.linalg.LinAlgError:
         raise SolverError("The covariance is singular on a support. Use shrinkage (--shrinkage).") from None
+    return root
+
+
+def _extended(problem: Problem, support: Indices, root: Matrix, whitened: Matrix) -> Matrix:
+    """``Sigma[:, z] R'^-1 whitened``: the support's directions, carried to all N assets by regression."""
+    invertible = root + np.diag(np.diag(root) == 0)  # What is solved for cash meets only zeros in Sigma.
+    portfolios = np.zeros((len(problem.assets), whitened.shape[1]))
+    portfolios[support] = solve_triangular(invertible, whitened, trans="T", lower=True)
+    return problem.covariance @ portfolios
+
+
+def describe_reduced_dual(problem: Problem, support: Indices, region: Region) -> ReducedDual:
+    """The program as a minimisation, so with its objective negated. Its size does not depend on N."""
+    root = _cholesky_factor(problem, support)
     size, slopes = len(support), np.array(problem.utility.slopes)
     builder = ProgramBuilder()
     probabilities = builder.variables(len(slopes), cost=problem.utility.intercepts)
@@ -151,13 +181,14 @@ def describe_reduced_dual(problem: Problem, support: Indices, region: Region) ->
     builder.add(definition, slope_weighted, -1.0)
     builder.add(weights[:, None], slope_weighted, -math.sqrt(problem.kappa2) * root)
 
+    limit_shift = _add_limit(builder, weights, root, problem.limits.max_deviation)
     builder.add(builder.rows("nonnegative", len(multipliers)), multipliers)
     if math.isfinite(problem.gamma):
         _add_ridge(builder, weights, problem.gamma)
     _bound_mean(builder, shifts, _mean_radius(problem))
     _bound_second_moment(builder, probabilities, shifts)
     return ReducedDual(
-        builder.program(), root, probabilities, shifts, budget_multiplier, multipliers, weights
+        builder.program(), root, probabilities, shifts, limit_shift, budget_multiplier, multipliers, weights
     )
 
 
@@ -180,9 +211,8 @@ def complete(problem: Problem, support: Indices, dual: ReducedDual, values: Vect
     ``beta_bar_l = eta_l mu + Sigma[:, z] Sigma[z, z]^-1 (beta_l - eta_l mu[z])`` for the support z.
     """
     probabilities, shifts = _repaired(values[dual.probabilities], values[dual.shifts], _mean_radius(problem))
-    loadings = math.sqrt(problem.kappa2) * solve_triangular(dual.root, shifts, trans="T", lower=True)
     centre = np.outer(problem.objective_mean, probabilities)
-    return probabilities, centre + problem.covariance.matrix[support].T @ loadings
+    return probabilities, centre + math.sqrt(problem.kappa2) * _extended(problem, support, dual.root, shifts)
 
 
 def _is_empty(region: Region, size: int) -> bool:
@@ -219,11 +249,17 @@ def solve_reduced_dual(
             return None
         raise
     probabilities, betas = complete(problem, support, dual, values)
+    gradient = -betas @ problem.utility.slopes
+    offset = float(probabilities @ problem.utility.intercepts)
+    if len(limit_shift := values[dual.limit_shift]):
+        # By Cauchy and Schwarz, what this adds to the plane is not positive for any x within the limit.
+        gradient += _extended(problem, support, dual.root, limit_shift[:, None])[:, 0]
+        offset += problem.limits.max_deviation * float(np.linalg.norm(limit_shift))
     return DualSolution(
         value=-float(dual.program.cost @ values),
         weights=duals[dual.weights],
-        loss_gradient=-betas @ problem.utility.slopes,
-        loss_offset=float(probabilities @ problem.utility.intercepts),
+        loss_gradient=gradient,
+        loss_offset=offset,
         budget_multiplier=values[dual.budget_multiplier].item(),
         multipliers=np.maximum(values[dual.multipliers], 0.0) / row_scale,
     )

@@ -53,7 +53,7 @@ def _region(mandate: Mandate, support: Indices, sign: Vector) -> Region:
 
 
 def _cut(search: Search, mandate: Mandate, dual: DualSolution) -> Cut:
-    """The paper's cut (12). Without a mandate the scores are its ``gamma omega^2 / 2``, as in (11)."""
+    """The paper's cut (12). With no limit on a weight, a score would be ``gamma omega^2 / 2``, as in (11)."""
     legs = search.legs
     multipliers = np.zeros(len(mandate.limits))
     multipliers[COST] = 1.0
@@ -69,7 +69,9 @@ def semidefinite(backend: Backend, search: Search, support: Indices) -> Answer:
     """Cut with the semidefinite program. The portfolio is the closed form's, which has exact zeros."""
     control, legs = search.control, search.legs
     reference = closed_form(search, support)
-    if len(support) == 0:
+    # The program is unbounded where the limit on sigma rules a support out, and has no cut to give.
+    is_beyond_limit = reference.candidate.value == math.inf and search.instance.max_deviation < math.inf
+    if len(support) == 0 or is_beyond_limit:
         return reference
     mandate = build_mandate(search.problem, legs)
     region = _region(mandate, support, legs.sign[support])

@@ -27,5 +27,7 @@ def _removable_diagonal(covariance: Covariance) -> Vector:
         return covariance.specific
     variances = covariance.variances
     deviations = np.sqrt(np.where(variances > 0, variances, 1.0))
-    least = np.linalg.eigvalsh(covariance.matrix / deviations / deviations[:, None])[0]
+    correlations = covariance.matrix / deviations / deviations[:, None]
+    np.fill_diagonal(correlations, 1.0)  # Cash gives up nothing, and must not hold the others back.
+    least = np.linalg.eigvalsh(correlations)[0]
     return max(least - _EIGENVALUE_ERROR * len(variances), 0.0) * variances

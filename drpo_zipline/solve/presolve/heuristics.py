@@ -27,6 +27,8 @@ def round_to_support(search: Search, state: States, weights: Vector, most: int |
         twin = search.mandate.twin
         is_outweighed = (twin != NO_TWIN) & ((weights[twin] >= weights) | (state[twin] == IN))
         weights[is_outweighed | (weights < _LEAST_SHARE_OF_BUY_IN * search.mandate.low)] = 0.0
+    is_cash = search.problem.limits.is_cash[search.legs.asset]
+    weights[is_cash & (state == FREE)] = np.inf  # No other leg may take its slot.
     inside = np.flatnonzero(state == IN)
     slots = max((most or search.instance.k) - len(inside), 0)
     heaviest = np.argsort(-weights, kind="stable")[:slots]

@@ -29,9 +29,10 @@ _LEAST_NORM = 1e-20
 class NegativePart:
     """The semidefinite L for which ``matrix + L`` is the nearest semidefinite matrix.
 
-    L is ``-V diag(values) V'`` over the negative eigenvalues, which are few. So for a large matrix one step
-    of block LOBPCG a call is enough to track them. Its preconditioner inverts the ``covariance``, through its
-    ``loadings`` where it has them. It starts from the unit vectors of the legs that come first in ``order``.
+    L is ``-V diag(values) V'`` over the negative eigenvalues, which are few. So for a large matrix one block
+    step of preconditioned steepest descent a call is enough to track them. Its preconditioner inverts the
+    ``covariance``, through its ``loadings`` where it has them. It starts from the unit vectors of the legs
+    that come first in ``order``.
     """
 
     def __init__(self, covariance: RoughMatrix, loadings: Matrix | None, order: Indices) -> None:

@@ -35,6 +35,8 @@ _PROBE_SAFETY = 1e-9
 
 def presolve(search: Search, start: Vector | None) -> None:
     """Find a good portfolio and a first bound. ``start`` is an earlier portfolio, by asset."""
+    if start is not None and not search.problem.violations(start):
+        search.offer_portfolio(start)
     _try_calmest_legs(search)
     search.control.allow_stopping()
     _try_without_cardinality(search)

@@ -19,7 +19,8 @@ semidefiniteness, with a scaled dual variable U that drives them together. One i
     3.  U = U + R - X = negative_part(V)            add up the disagreement
 
 In 2 and 3, X is over-relaxed: moved further from the old R. G is then renewed by solving the root's
-relaxation.
+relaxation. It is kept as a running average, and without its factor w, which the length makes up for: that is
+as long as `_TOTAL_STEP` and `_PEAK_STEP` allow, given the sum and the largest of ``y^2 / z``.
 
 All matrices are scaled to unit variances. The iterates are rough, in single precision, and need not converge.
 Only `SplitAdmm.certified_split` has to be right.
@@ -43,18 +44,19 @@ from drpo_zipline.solve.state import Search
 _OVER_RELAXATION = 1.6
 # A step moves the diagonal by at most this much in all, and at any one leg. Longer steps oscillate.
 _TOTAL_STEP, _PEAK_STEP = 8, 0.9
-# Every leg gets this share of the mean gradient on its diagonal, since nodes below the root hold other legs.
+# Every leg gets this share of the mean y^2 / z as a gain on its diagonal, since nodes below the root hold
+# other legs.
 _SPREAD = 0.1
 # The gradient jumps from leg to leg, so it is a running average in which the newest has at least this share.
 _NEWEST_SHARE = 0.1
 # For the same reason it is taken at a split that has this share of d put back, and at least this much of each
 # variance. That also makes up for the negative eigenvalues that a rough R has.
 _SHARE_PUT_BACK, _LEAST_PUT_BACK = 0.1, 0.01
-# In units of each variance: the least d that an iterate has, which the final repair may use up, and the least
+# In units of each variance: the least d that X has, which the final repair may use up, and the least
 # eigenvalue that the repair leaves, which keeps the relaxations well conditioned.
 _RESERVE, _CURVATURE = 0.02, 0.003
-# Floors that keep the scaling finite for a riskless leg: relative to the largest variance, and absolute.
-_LEAST_RELATIVE_VARIANCE, _LEAST_VARIANCE = 1e-12, 1e-16
+# A leg with less than this share of the largest variance counts as riskless.
+_RISKLESS = 1e-12
 # Keeps the step's length finite in single precision when the gradient is zero.
 _LEAST_GRADIENT = 1e-20
 # rho, as a multiple of the harmonic mean of the variances. More gives R more room, but coarsens its entries.
@@ -74,12 +76,10 @@ class SplitAdmm:
     def __init__(self, search: Search) -> None:
         self._search = search
         self._legs = search.legs
-        variances = np.diag(search.covariance)
-        least_variance = _LEAST_RELATIVE_VARIANCE * variances.max() + _LEAST_VARIANCE
-        self._deviations = np.sqrt(np.maximum(variances, least_variance))
+        self._deviations = _units(np.diag(search.covariance))
         self._shift = _SHIFT / np.mean(self._deviations**-2.0)
         self._cap = self._exact_cap().astype(np.float32)
-        self._remainder = self._scaled(search.split.remainder).astype(np.float32)
+        self._remainder = self._scaled(search.split.remainder, search.split.shift).astype(np.float32)
         self._dual = np.zeros_like(self._remainder)
         self._iterations = 0
         self._step_factor = 1.0
@@ -97,7 +97,7 @@ class SplitAdmm:
         self._renew_gradient()
 
     def halve_steps(self) -> None:
-        """Go on more cautiously. U is stored in units of the step, so it is halved too."""
+        """Go on more cautiously. At rest U balances ``length * G``, so it is halved too."""
         self._step_factor /= 2
         self._dual /= 2
 
@@ -188,10 +188,15 @@ class SplitAdmm:
             cap[paired, mandate.twin[paired]] = np.inf
         return cap
 
-    def _scaled(self, matrix: Matrix) -> Matrix:
-        """``matrix + rho 11'`` in units of the deviations. For legs, 1 stands for their signs."""
+    def _scaled(self, matrix: Matrix, included: float = 0.0) -> Matrix:
+        """``matrix + rho 11'`` in units of the deviations. For legs, 1 stands for their signs.
+
+        ``included`` is the part of rho that the matrix already has.
+        """
         ones = self._legs.sign / self._deviations
-        return matrix / self._deviations / self._deviations[:, None] + np.outer(self._shift * ones, ones)
+        return matrix / self._deviations / self._deviations[:, None] + np.outer(
+            (self._shift - included) * ones, ones
+        )
 
     def _scaled_loadings(self) -> Matrix | None:
         """The low-rank part of the scaled covariance, where the covariance has one."""
@@ -206,6 +211,12 @@ class SplitAdmm:
         matrix = remainder * self._deviations
         matrix *= self._deviations[:, None]
         return Split(matrix, diagonal * self._deviations**2, float(self._shift))
+
+
+def _units(variances: Vector) -> Vector:
+    """Each leg's deviation. A riskless leg borrows a typical one, since any positive unit is valid."""
+    is_risky = variances > _RISKLESS * variances.max()
+    return np.sqrt(np.where(is_risky, variances, np.median(variances[is_risky]) if is_risky.any() else 1.0))
 
 
 def _leg_keys(legs: Legs) -> Vector:

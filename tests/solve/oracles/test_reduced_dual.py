@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from drpo_zipline.errors import SolverError
+from drpo_zipline.model.objective import objective
 from drpo_zipline.model.utility import LINEAR_UTILITY, Utility
-from drpo_zipline.model.worst_case import objective, worst_case
+from drpo_zipline.model.worst_case import worst_case
 from drpo_zipline.solve.oracles.clarabel_backend import solve_with_clarabel
 from drpo_zipline.solve.oracles.reduced_dual import (
     Region,
