@@ -157,7 +157,7 @@ def test_a_limit_that_cannot_hold_is_named_with_what_it_conflicts_with():
 
 
 @pytest.mark.parametrize("model", [with_binding_limit, with_norm_penalty, with_sharpe_ratio])
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(1, 5))
 def test_an_early_stop_never_overstates_the_bound(seed, model, monkeypatch, without_heuristics):
     problem = bold(random_problem(seed, size=7, k=3, market="ordinary"))
     problem = model(with_constraint(problem, c.MaxShort(0.2)) if seed == 3 else problem, seed)
