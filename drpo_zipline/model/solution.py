@@ -15,7 +15,8 @@ class Solution:
     """A feasible portfolio. None has an objective below ``lower_bound``, whatever the status.
 
     Objectives are in percent per period. ``worst_case_loss`` is the objective without its ridge term and
-    trading cost. ``oracle`` is None for branch-and-bound, which needs none.
+    trading cost. ``method`` is the search that finished, and ``oracle`` is None for branch-and-bound, which
+    needs none.
     """
 
     weights: Vector
@@ -28,6 +29,7 @@ class Solution:
     oracle: str | None
     cuts: int
     nodes: int
+    notices: tuple[str, ...] = ()
 
     @property
     def gap(self) -> float:

@@ -20,7 +20,7 @@ class SolverSettings(Settings):
     oracle: str = setting(
         "auto",
         Choice("auto", "closed-form", "clarabel", "mosek"),
-        "What makes the cutting-plane method's cuts; auto is mosek if licensed, else closed-form.",
+        "What makes the cutting-plane method's cuts; auto is mosek while that works, else closed-form.",
     )
     tolerance: float = setting(1e-5, Number(1e-9, 1), "Absolute gap that counts as optimal, in percent.")
     time_limit: float = setting(60.0, Number(1e-6, 1e7, infinite=True), "Seconds for each solve.")

@@ -34,7 +34,8 @@ _LIMIT_PRECISION = 1e-8
 def solve_directly(problem: Problem, settings: SolverSettings, start: Vector | None = None) -> Solution:
     """Find the best portfolio and a bound that vouches for it."""
     control = Control(settings.time_limit)
-    method = choose_method(problem, settings)
+    with control.paused():
+        method = choose_method(problem, settings)
     if problem.limits.max_deviation < math.inf and (start is None or problem.violations(start)):
         start = _portfolio_within_limit(problem, settings, control)
     search = _new_search(problem, method, settings.tolerance, control)
@@ -56,9 +57,10 @@ def solve_directly(problem: Problem, settings: SolverSettings, start: Vector | N
         status=status_of(value - bound, settings.tolerance, control.reason),
         seconds=control.elapsed,
         method=method.name,
-        oracle=method.oracle_name,
+        oracle=None if method.oracle is None or method.name == BRANCH_AND_BOUND else method.oracle.name,
         cuts=search.cuts,
         nodes=search.nodes,
+        notices=() if method.oracle is None else method.oracle.notices,
     )
 
 

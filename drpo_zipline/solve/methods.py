@@ -14,8 +14,7 @@ from drpo_zipline.model.problem import Problem
 from drpo_zipline.settings import SolverSettings
 from drpo_zipline.solve.branch_and_bound.rounds import branch_and_bound
 from drpo_zipline.solve.cutting_plane.opening import strengthen_root
-from drpo_zipline.solve.oracles.choice import choose_oracle
-from drpo_zipline.solve.oracles.interface import Oracle
+from drpo_zipline.solve.oracles.choice import ChosenOracle
 from drpo_zipline.solve.presolve.root import presolve
 from drpo_zipline.solve.state import Search
 from drpo_zipline.solve.warm_up import warm_up
@@ -31,8 +30,7 @@ class Method(NamedTuple):
     """A search, with its oracle if it has one. Only a method that the user did not name may hand over."""
 
     name: str
-    oracle_name: str | None = None
-    oracle: Oracle | None = None
+    oracle: ChosenOracle | None = None
     may_hand_over: bool = False
 
 
@@ -43,7 +41,7 @@ def choose_method(problem: Problem, settings: SolverSettings) -> Method:
         is_free_choice and len(problem.assets) > _MOST_ASSETS_FOR_CUTS
     ):
         return Method(BRANCH_AND_BOUND)
-    return Method(CUTTING_PLANE, *choose_oracle(settings.oracle), may_hand_over=is_free_choice)
+    return Method(CUTTING_PLANE, ChosenOracle(settings.oracle), may_hand_over=is_free_choice)
 
 
 def run_method(search: Search, method: Method, settings: SolverSettings, start: Vector | None) -> Method:
@@ -77,4 +75,4 @@ def run_method(search: Search, method: Method, settings: SolverSettings, start: 
     with search.control.paused():
         warm_up(has_mandate=search.mandate is not None, needs_tree=True)
     run(partial(tree, is_strengthened=True))
-    return Method(BRANCH_AND_BOUND)
+    return method._replace(name=BRANCH_AND_BOUND)

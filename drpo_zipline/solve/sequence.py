@@ -72,6 +72,7 @@ class SolveSequence:
             seconds=self._seconds,
             cuts=sum(item.cuts for item in self.solutions),
             nodes=sum(item.nodes for item in self.solutions),
+            notices=tuple(dict.fromkeys(notice for item in self.solutions for notice in item.notices)),
         )
 
     @property

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from drpo_zipline.arrays import Indices
 from drpo_zipline.errors import SolverError
+from drpo_zipline.solve.oracles import mosek_licence
 from drpo_zipline.solve.oracles.conic import Cone, ConicProgram, ConicSolution, never_stop
 from drpo_zipline.solve.oracles.stop_callback import stop_callback
 
@@ -20,26 +21,6 @@ _DOMAINS = {
 }
 # MOSEK aims for the first, and still calls a stalled solve optimal within the second times that.
 _AIM, _NEAR = 1e-10, 1000.0
-_OTHER_ORACLES = "choose --oracle closed-form or clarabel"
-
-
-@cache
-def mosek_unavailable_reason() -> str | None:
-    """Why MOSEK cannot solve here and what to do about it, or None if it can."""
-    try:
-        import mosek
-    except (ImportError, OSError):
-        return f"MOSEK is not installed. Run pip install 'drpo-zipline[mosek]', or {_OTHER_ORACLES}."
-    try:
-        # Optimising an empty task is the cheapest call that asks for the licence.
-        with mosek.Task() as task:
-            task.optimize()
-    except mosek.Error as error:
-        return (
-            f"MOSEK is installed but has no valid licence ({error.errno}). Put mosek.lic in the folder "
-            f"~/mosek or name it in MOSEKLM_LICENSE_FILE, or {_OTHER_ORACLES}."
-        )
-    return None
 
 
 def _order_within(cone: Cone) -> Indices:
@@ -72,6 +53,7 @@ def _load(task: Any, program: ConicProgram) -> Indices:
 def _configure(task: Any, seconds: float) -> None:
     import mosek
 
+    mosek_licence.return_seat_after_solving(task)
     # One thread gives the same answer on every machine.
     task.putintparam(mosek.iparam.num_threads, 1)
     for tolerance in ("rel_gap", "pfeas", "dfeas", "mu_red"):
@@ -99,8 +81,8 @@ def solve_with_mosek(
     program: ConicProgram, *, seconds: float = math.inf, should_stop: Callable[[], bool] = never_stop
 ) -> ConicSolution:
     """Solve with MOSEK's interior-point optimiser."""
-    if reason := mosek_unavailable_reason():
-        raise SolverError(reason)
+    if refusal := mosek_licence.mosek_refusal():
+        raise SolverError(refusal.reason)
     import mosek
 
     try:
@@ -112,4 +94,18 @@ def solve_with_mosek(
                 termination = task.optimize()
             return _solution(task, termination, order)
     except mosek.Error as error:
-        raise SolverError(f"MOSEK failed: {error} Cure that, or {_OTHER_ORACLES}.") from None
+        mosek_licence.forget_verdict()
+        raise SolverError(mosek_licence.refusal_for(error).reason) from None
+
+
+def solve_promptly(
+    program: ConicProgram, *, seconds: float = math.inf, should_stop: Callable[[], bool] = never_stop
+) -> ConicSolution:
+    """Like `solve_with_mosek`, for a caller that has another way and will not wait for a licence server."""
+    patience = mosek_licence.PATIENCE_SECONDS
+    solve = partial(solve_with_mosek, program, seconds=min(seconds, patience), should_stop=should_stop)
+    try:
+        return mosek_licence.within(patience, solve)
+    except TimeoutError:
+        mosek_licence.forget_verdict()
+        raise SolverError(f"MOSEK did not answer within {patience:g} s.") from None

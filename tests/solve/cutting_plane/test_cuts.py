@@ -14,9 +14,9 @@ from drpo_zipline.solve.cutting_plane.cuts import relaxation_cut
 from drpo_zipline.solve.cutting_plane.integer_cuts import integer_cut
 from drpo_zipline.solve.kernels.instance import FREE, IN, OUT, possible_legs
 from drpo_zipline.solve.oracles import semidefinite
-from drpo_zipline.solve.oracles.choice import choose_oracle
+from drpo_zipline.solve.oracles.choice import ChosenOracle
 from drpo_zipline.solve.oracles.closed_form import closed_form
-from drpo_zipline.solve.oracles.mosek_backend import mosek_unavailable_reason
+from drpo_zipline.solve.oracles.mosek_licence import mosek_refusal
 from drpo_zipline.solve.presolve.first_split import uniform_split
 from drpo_zipline.solve.presolve.split_admm import SplitAdmm
 from drpo_zipline.solve.state import Search
@@ -57,7 +57,7 @@ def test_the_three_oracles_are_tight_and_valid(seed, has_mandate):
         for name, (support, value) in itertools.product(
             ("closed-form", "clarabel", "mosek"), table[seed % 3 :: len(table) // 4]
         ):
-            answer = choose_oracle(name)[1](search, support)
+            answer = ChosenOracle(name)(search, support)
             base, scores = answer.cut[:2]
             assert answer.candidate.value == pytest.approx(value, abs=1e-6)
             if value < math.inf:
@@ -144,7 +144,7 @@ def test_a_wrong_semidefinite_answer_is_caught(field, monkeypatch):
 
 
 def test_mosek_without_a_licence_is_an_error_by_name_and_passed_over_by_auto():
-    if mosek_unavailable_reason() is None:
+    if mosek_refusal() is None:
         pytest.skip("MOSEK is licensed here")
     assert solve(small_problem(0, False), SolverSettings()).oracle == "closed-form"
     with pytest.raises(SolverError, match="licen"):

@@ -21,7 +21,7 @@ import mosek
 import numpy as np
 from scipy import sparse
 
-from drpo_zipline.solve.oracles.mosek_backend import mosek_unavailable_reason
+from drpo_zipline.solve.oracles.mosek_licence import forget_verdict
 
 INTERIOR = mosek.soltype.itr
 _VECTOR_CONES = {
@@ -125,12 +125,12 @@ class StandInTask(mosek.Task):
 @contextmanager
 def replacing_task(task_type):
     """Make ``mosek.Task`` another class, and have the availability probe look again before and after."""
-    mosek_unavailable_reason.cache_clear()
+    forget_verdict()
     try:
         with mock.patch.object(mosek, "Task", task_type):
             yield
     finally:
-        mosek_unavailable_reason.cache_clear()
+        forget_verdict()
 
 
 def mosek_stand_in(inspect=None):

@@ -7,7 +7,8 @@ import pytest
 from drpo_zipline.errors import SolverError
 from drpo_zipline.solve.oracles import mosek_backend
 from drpo_zipline.solve.oracles.clarabel_backend import solve_with_clarabel
-from drpo_zipline.solve.oracles.mosek_backend import mosek_unavailable_reason, solve_with_mosek
+from drpo_zipline.solve.oracles.mosek_backend import solve_with_mosek
+from drpo_zipline.solve.oracles.mosek_licence import mosek_refusal
 from drpo_zipline.solve.oracles.reduced_dual import describe_reduced_dual, solve_reduced_dual
 from tests.solve.oracles.cases import capped, long_only, long_short_with_trading, random_problem
 from tests.solve.oracles.mosek_stand_in import INTERIOR, StandInTask, mosek_stand_in, replacing_task
@@ -98,7 +99,7 @@ def test_a_missing_licence_is_named_with_its_remedy_and_probed_once(program):
             raise mosek.Error(mosek.rescode.err_missing_license_file, "License cannot be located.")
 
     with replacing_task(Unlicensed):
-        assert "mosek.lic" in mosek_unavailable_reason()
+        assert "mosek.lic" in mosek_refusal().reason
         with pytest.raises(SolverError, match=r"no valid licence.*--oracle"):
             solve_with_mosek(program)
     assert probes == [0]
@@ -106,12 +107,13 @@ def test_a_missing_licence_is_named_with_its_remedy_and_probed_once(program):
 
 def test_a_missing_package_is_named_with_its_remedy(monkeypatch):
     monkeypatch.setitem(sys.modules, "mosek", None)
-    assert "pip install" in mosek_unavailable_reason.__wrapped__()
+    with replacing_task(StandInTask):
+        assert "pip install" in mosek_refusal().reason
 
 
 def test_a_real_mosek_solve_matches_clarabel():
-    if reason := mosek_unavailable_reason():
-        pytest.skip(reason)
+    if refusal := mosek_refusal():
+        pytest.skip(refusal.reason)
     support = np.arange(5)
     for changes in ({}, {"kappa1": 0.0}, {"kappa1": 9.0}, {"gamma": np.inf}, {"pieces": 10}):
         problem = random_problem(0, **changes)
