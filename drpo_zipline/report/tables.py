@@ -1,6 +1,6 @@
 """The tables that commands print. Each is a rich renderable that fits the terminal and states its units."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from functools import lru_cache
 
 import pandas as pd
@@ -20,28 +20,65 @@ from drpo_zipline.report.wording import (
     period_name,
     printable,
 )
-from drpo_zipline.research.run import Run
+from drpo_zipline.research.metrics import METRICS, RELATIVE_METRICS
+from drpo_zipline.research.run import Run, benchmark_metrics
 from drpo_zipline.research.significance import FEWEST_PERIODS, compare
 from drpo_zipline.settings.rates import DatedRates
 from drpo_zipline.units import to_percent
 
 _ORDER_DECIMALS = 9
+_RATIOS = ("sharpe", "information_ratio", "beta")
+_HIGHER_IS_BETTER = ("sharpe", "active_return", "information_ratio")
+_NEITHER_IS_BETTER = ("tracking_error", "beta")
 
 
 def metrics_table(run: Run) -> Grid:
-    """The paper's five measures, a row for each model."""
+    """The paper's five measures, a row for each model and one for the benchmark."""
     period = period_name(run.frequency)
-    metrics = run.metrics()
+    metrics = run.metrics()[list(METRICS)]
+    if run.benchmark is not None:
+        metrics = pd.concat([metrics, benchmark_metrics(run)])
     return Grid(
         title=f"{run.kind.capitalize()}: {describe_span(run)}",
-        headers=[
-            "Model",
-            *(METRIC_NAMES[name] + ("" if name == "sharpe" else " %") for name in metrics.columns),
-        ],
+        headers=["Model", *map(_heading, metrics.columns)],
         rows=[[printable(model), *map(number, row)] for model, row in metrics.iterrows()],
         caption=(
             f"Percent per {period}. VaR and CVaR are losses at the {to_percent(run.scoring.level):g}% level. "
             f"Sharpe is per {period}, with {_describe_risk_free(run)}."
+        ),
+    )
+
+
+def _heading(metric: str) -> str:
+    return METRIC_NAMES[metric] + ("" if metric in _RATIOS else " %")
+
+
+def benchmark_tables(run: Run) -> list[Grid]:
+    """Each model's four measures against the benchmark: one table, or none without a benchmark."""
+    if run.benchmark is None:
+        return []
+    period, metrics = period_name(run.frequency), run.metrics()[list(RELATIVE_METRICS)]
+    table = Grid(
+        title=f"Against {printable(run.benchmark.name)}",
+        headers=["Model", *map(_heading, metrics.columns)],
+        rows=[[printable(model), *map(number, row)] for model, row in metrics.iterrows()],
+        caption=(
+            f"Active return and tracking error are the mean and Std of the return less the benchmark's, in "
+            f"percent per {period}. The information ratio is the first over the second."
+        ),
+    )
+    return [table]
+
+
+def in_sample_table(metrics: Mapping[str, float], benchmark: pd.Series) -> Grid:
+    """One portfolio's measures against the benchmark, on the window that it was fitted to."""
+    return Grid(
+        title=f"Against {printable(benchmark.name)}",
+        headers=["Measure", "In sample"],
+        rows=[[_heading(name), number(value)] for name, value in metrics.items()],
+        caption=(
+            f"Per period, over the {counted(len(benchmark), 'return')} that the portfolio was fitted to. "
+            "Later periods are usually worse."
         ),
     )
 
@@ -58,9 +95,9 @@ def _describe_risk_free(run: Run) -> str:
 
 @lru_cache(maxsize=1)  # a command shows it in the terminal and on the page, and the bootstrap is slow
 def luck_table(run: Run) -> Grid:
-    """DR, or the first model of a run without it, against each of the others."""
+    """DR, or the first model of a run without it, against each of the others and the benchmark."""
     title = "Could the differences be luck?"
-    if len(run.returns.columns) < 2:
+    if len(run.returns.columns) < 2 and run.benchmark is None:
         return Grid(title=title, caption="The run has one model, so there is nothing to compare it with.")
     if len(run.returns) < FEWEST_PERIODS:
         return Grid(title=title, caption=f"The run is too short to tell: it takes {FEWEST_PERIODS} returns.")
@@ -68,6 +105,9 @@ def luck_table(run: Run) -> Grid:
     differences = compare(run, model)
     name, period = printable(model), period_name(run.frequency)
     coverage = f"{to_percent(differences.attrs['confidence']):g}%"
+    in_points, ratios = "Std and CVaR", "Sharpe"
+    if run.benchmark is not None:
+        in_points, ratios = "Std, CVaR, tracking error and active return", "Sharpe and information ratio"
     return Grid(
         title=title,
         headers=[f"{name} minus", "Measure", "Difference", f"{coverage} interval", f"Verdict on {name}"],
@@ -82,7 +122,7 @@ def luck_table(run: Run) -> Grid:
             for baseline, metric, difference, low, high in differences.to_numpy()
         ],
         caption=(
-            f"Std and CVaR in percentage points per {period}, Sharpe per {period}. Intervals come from a "
+            f"{in_points} in percentage points per {period}, {ratios} per {period}. Intervals come from a "
             "paired block bootstrap; one that holds zero is compatible with luck."
         ),
         worded=(0, 1, 4),
@@ -94,7 +134,9 @@ def _reading(metric: str, low: float, high: float) -> str:
         return "undefined"
     if low <= 0 <= high:
         return "could be luck"
-    return "better" if (low > 0) == (metric == "sharpe") else "worse"
+    if metric in _NEITHER_IS_BETTER:
+        return "higher" if low > 0 else "lower"
+    return "better" if (low > 0) == (metric in _HIGHER_IS_BETTER) else "worse"
 
 
 def allocation_table(allocation: Allocation) -> Group:
@@ -119,7 +161,10 @@ def _solver_table(allocation: Allocation) -> Grid:
         ["Worst-case loss", number(summary["worst_case_loss"], "z.6f")],
         ["kappa1", number(summary["kappa1"], ".4g")],
         ["kappa2", number(summary["kappa2"], ".4g")],
-        ["Shrinkage", cell(summary["shrinkage"])],
+        [
+            "Covariance" if summary["shrinkage"] in ("adaptive", "factor") else "Shrinkage",
+            cell(summary["shrinkage"]),
+        ],
         ["Method", summary["method"]],
         ["Oracle", cell(summary["oracle"])],
         ["Search", f"{counted(summary['cuts'], 'cut')}, {counted(summary['nodes'], 'node')}"],

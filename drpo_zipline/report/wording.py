@@ -8,7 +8,17 @@ from drpo_zipline.messages import counted, row_name
 from drpo_zipline.research.run import Run
 
 MISSING = "-"
-METRIC_NAMES = {"ave": "Ave", "std": "Std", "var": "VaR", "cvar": "CVaR", "sharpe": "Sharpe"}
+METRIC_NAMES = {
+    "ave": "Ave",
+    "std": "Std",
+    "var": "VaR",
+    "cvar": "CVaR",
+    "sharpe": "Sharpe",
+    "tracking_error": "Tracking error",
+    "active_return": "Active return",
+    "information_ratio": "Information ratio",
+    "beta": "Beta",
+}
 _DECIMALS = 4
 _PERIODS = {"daily": "day", "weekly": "week", "monthly": "month", "quarterly": "quarter", "yearly": "year"}
 

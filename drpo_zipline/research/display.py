@@ -6,14 +6,22 @@ from typing import Any
 
 import pandas as pd
 
+from drpo_zipline.messages import shown
+
 _NOTICES_SHOWN = 5
 _TABLE_STYLE: dict[str, Any] = {"max_rows": 40, "na_rep": "", "float_format": "{:.4f}".format}
 
 
-def describe_units(frequency: str | None, level: float) -> str:
+def describe_units(frequency: str | None, level: float, benchmark: str | None = None) -> str:
     """What the figures of a table of metrics mean."""
     period = {"daily": "day", None: "period"}.get(frequency) or str(frequency).removesuffix("ly")
-    return f"Percent per {period}; VaR and CVaR are losses at {level * 100:g}%; Sharpe ratio per {period}."
+    units = f"Percent per {period}; VaR and CVaR are losses at {level * 100:g}%; Sharpe ratio per {period}."
+    if benchmark is None:
+        return units
+    return (
+        f"{units} Against {shown(benchmark)}: tracking error and active return in percent per {period}; "
+        f"information ratio per {period}."
+    )
 
 
 def _first(notices: Sequence[str]) -> list[str]:

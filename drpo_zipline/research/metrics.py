@@ -1,4 +1,4 @@
-"""The paper's five out-of-sample measures, computed by empyrical."""
+"""The paper's five out-of-sample measures, computed by empyrical, and four against a benchmark."""
 
 from collections.abc import Callable
 from types import ModuleType
@@ -54,6 +54,29 @@ METRICS: dict[str, Callable[[np.ndarray, ScoringSettings], float]] = {
     "sharpe": _sharpe_ratio,
 }
 _OF_EXCESS_RETURNS = ("sharpe",)
+RELATIVE_METRICS = ("tracking_error", "active_return", "information_ratio", "beta")
+_ROUNDING_ERROR = 1e-14  # a deviation below this is no risk to divide by
+
+
+def relative_measures(returns: Vector, benchmark: Vector) -> dict[str, float]:
+    """`RELATIVE_METRICS` over the periods that both have: the first two in percent, and all per period."""
+    known = ~np.isnan(returns + benchmark)
+    if known.sum() < 2:
+        active_return = to_percent(float((returns - benchmark)[known][0])) if known.any() else np.nan
+        return dict.fromkeys(RELATIVE_METRICS, np.nan) | {"active_return": active_return}
+    returns, benchmark = returns[known], benchmark[known]
+    active = returns - benchmark
+    mean, deviation = float(active.mean()), float(active.std(ddof=1))
+    if deviation < _ROUNDING_ERROR:
+        deviation = 0.0
+    moves = benchmark - benchmark.mean()
+    has_moved = moves.std() >= _ROUNDING_ERROR
+    return {
+        "tracking_error": to_percent(deviation),
+        "active_return": to_percent(mean if abs(mean) >= _ROUNDING_ERROR else 0.0),
+        "information_ratio": mean / deviation if deviation else np.nan,
+        "beta": float(returns @ moves / (moves @ moves)) if has_moved else np.nan,
+    }
 
 
 def measure(name: str, returns: Vector, risk_free: Vector, scoring: ScoringSettings) -> float:

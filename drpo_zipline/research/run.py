@@ -1,7 +1,7 @@
 """The result of a backtest or walk-forward, and its file."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, get_args
 
@@ -9,10 +9,14 @@ import pandas as pd
 
 from drpo_zipline.arrays import Vector
 from drpo_zipline.data.frequency import PERIODS_PER_YEAR
+from drpo_zipline.data.identities import Identities
+from drpo_zipline.errors import SettingsError
+from drpo_zipline.research.benchmark.aligned import align_benchmark
+from drpo_zipline.research.benchmark.sources import Benchmark, BenchmarkInput, find_benchmark
 from drpo_zipline.research.display import describe_units, result_html, result_text
 from drpo_zipline.research.elapsed import first_start
 from drpo_zipline.research.interest import risk_free_returns
-from drpo_zipline.research.metrics import score_returns
+from drpo_zipline.research.metrics import relative_measures, score_returns
 from drpo_zipline.settings import ScoringSettings
 from drpo_zipline.settings.rates import names_a_file
 from drpo_zipline.storage.documents import read_document, write_document
@@ -31,6 +35,7 @@ Kind = Literal["backtest", "walk-forward"]
 RUN_FILE = "run.json"
 _FORMAT = "drpo-run"
 _VERSION = 2
+_ABOUT_THE_BENCHMARK = ("The benchmark", "Benchmark: ")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,7 +87,8 @@ class Run:
     ``returns`` has a column of per-period fractions for each model, at ``frequency`` (None for undated
     data). Only backtests have ``daily_returns``, and ``positions`` and ``transactions`` in pyfolio's layouts.
     If one pays interest or borrowing fees, ``financing`` has each model's ``interest`` received and
-    ``borrow_fee`` paid on each day, in money.
+    ``borrow_fee`` paid on each day, in money. ``benchmark`` has the benchmark's return beside each row of
+    ``returns`` and bears its name, as does a backtest's ``daily_benchmark``.
     """
 
     kind: Kind
@@ -97,6 +103,8 @@ class Run:
     notices: tuple[str, ...] = ()
     source: str = ""
     financing: dict[str, pd.DataFrame] | None = None
+    benchmark: pd.Series | None = None
+    daily_benchmark: pd.Series | None = None
 
     @property
     def start(self) -> Any:
@@ -109,8 +117,41 @@ class Run:
         return risk_free_returns(self.scoring, self.returns.index, self.start, self.frequency)
 
     def metrics(self) -> pd.DataFrame:
-        """A row per model: ``ave``, ``std``, ``var``, ``cvar`` in percent per period, and ``sharpe``."""
-        return score_returns(self.returns, self.scoring, self.risk_free_returns())
+        """A row per model: ``ave``, ``std``, ``var``, ``cvar`` in percent per period, and ``sharpe``.
+
+        A benchmark adds ``tracking_error`` and ``active_return`` in percent per period,
+        ``information_ratio`` per period, and ``beta``.
+        """
+        metrics = score_returns(self.returns, self.scoring, self.risk_free_returns())
+        if self.benchmark is None:
+            return metrics
+        benchmark = self.benchmark.to_numpy(dtype=float)
+        rows = [relative_measures(returns, benchmark) for returns in self.returns.to_numpy(dtype=float).T]
+        return metrics.join(pd.DataFrame(rows, index=metrics.index))
+
+    def against(self, benchmark: BenchmarkInput) -> "Run":
+        """The same run measured against a file or Series of prices or returns, or with None against none."""
+        source = find_benchmark(benchmark, Identities(()))
+        settings = {name: value for name, value in self.settings.items() if name != "benchmark"}
+        notices = tuple(notice for notice in self.notices if not notice.startswith(_ABOUT_THE_BENCHMARK))
+        bare = replace(self, benchmark=None, daily_benchmark=None, settings=settings, notices=notices)
+        if source is None:
+            return bare
+        if not isinstance(source, Benchmark):
+            raise SettingsError(
+                "A finished run does not hold its assets' returns, so its benchmark must be a file or a "
+                "Series. For equal-weight, make the run again with --benchmark equal-weight."
+            )
+        days = None if self.daily_returns is None else self.daily_returns.index
+        dates, frequency = (self.returns.index, self.frequency) if days is None else (days, "daily")
+        aligned = align_benchmark(source, dates.insert(0, self.start), frequency)
+        return replace(
+            bare,
+            notices=(*notices, *aligned.require(dates, frequency, "the run")),
+            settings={**settings, "benchmark": aligned.name},
+            benchmark=aligned.over(self.returns.index, self.frequency),
+            daily_benchmark=None if days is None else aligned.over(days, "daily"),
+        )
 
     def save(self, path: PathLike) -> Path:
         """Write the run as versioned JSON and return the file; a folder gets a ``run.json``."""
@@ -128,6 +169,8 @@ class Run:
             "positions": {label: encode_frame(frame) for label, frame in self.positions.items()},
             "transactions": {label: encode_frame(frame) for label, frame in self.transactions.items()},
             "financing": {label: encode_frame(frame) for label, frame in (self.financing or {}).items()},
+            "benchmark": _encode_series(self.benchmark),
+            "daily_benchmark": _encode_series(self.daily_benchmark),
         }
         write_document(file, _FORMAT, _VERSION, body)
         return file
@@ -137,13 +180,41 @@ class Run:
         span = f", {encode_date(dates[0])} to {encode_date(dates[-1])}" if len(dates) else ""
         return f"{self.kind.capitalize()}: {len(dates)} {self.frequency or 'undated'} returns{span}"
 
+    def _units(self) -> str:
+        name = None if self.benchmark is None else str(self.benchmark.name)
+        return describe_units(self.frequency, self.scoring.level, name)
+
     def __repr__(self) -> str:
-        units = describe_units(self.frequency, self.scoring.level)
-        return result_text(self._title(), self.metrics(), units, self.notices)
+        return result_text(self._title(), self.metrics(), self._units(), self.notices)
 
     def _repr_html_(self) -> str:
-        units = describe_units(self.frequency, self.scoring.level)
-        return result_html(self._title(), self.metrics(), units, self.notices)
+        return result_html(self._title(), self.metrics(), self._units(), self.notices)
+
+
+def benchmark_label(run: Run) -> str:
+    """What tables and charts call the benchmark, so that it cannot pass for a model."""
+    name = "" if run.benchmark is None else str(run.benchmark.name)
+    return name if name.lower().endswith("benchmark") and name not in run.returns else f"{name} (benchmark)"
+
+
+def benchmark_metrics(run: Run) -> pd.DataFrame:
+    """The benchmark's own five measures, in one row under `benchmark_label`; no row without a benchmark."""
+    own = {} if run.benchmark is None else {benchmark_label(run): run.benchmark}
+    return score_returns(pd.DataFrame(own), run.scoring, run.risk_free_returns())
+
+
+def _encode_series(series: pd.Series | None) -> dict[str, Any] | None:
+    return None if series is None else encode_frame(series.to_frame())
+
+
+def _decode_series(stored: Mapping[str, Any] | None, beside: Mapping[str, Any] | None) -> pd.Series | None:
+    """A series that must have the rows of the stored table ``beside`` it."""
+    if stored is None:
+        return None
+    if beside is None or stored["index"]["values"] != beside["index"]["values"]:
+        raise ValueError("the benchmark's dates are not those of the returns")
+    ((_, series),) = decode_frame(stored).astype(float).items()
+    return series
 
 
 def load_run(path: PathLike) -> Run:
@@ -171,4 +242,6 @@ def load_run(path: PathLike) -> Run:
             positions={label: decode_frame(frame) for label, frame in stored["positions"].items()},
             transactions={label: decode_frame(frame) for label, frame in stored["transactions"].items()},
             financing={label: decode_frame(frame) for label, frame in financing.items()} or None,
+            benchmark=_decode_series(stored.get("benchmark"), stored["returns"]),
+            daily_benchmark=_decode_series(stored.get("daily_benchmark"), daily),
         )

@@ -2,14 +2,15 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from drpo_zipline.errors import DataError, SettingsError
 from drpo_zipline.messages import listed, shown
-from drpo_zipline.research.metrics import measure
-from drpo_zipline.research.run import Run
+from drpo_zipline.research.metrics import RELATIVE_METRICS, measure, relative_measures
+from drpo_zipline.research.run import Run, benchmark_label
 from drpo_zipline.settings import ScoringSettings, Settings, setting
 from drpo_zipline.settings.values import Number, Whole
 
@@ -43,23 +44,32 @@ def compare(
     `Run.metrics`) with the ``difference`` and its percentile interval, ``low`` to ``high``. Both series are
     resampled on the same dates, in blocks of ``block`` periods on average. An interval that holds zero is
     compatible with luck. With fewer than 30 shared periods it is NaN.
+
+    A run with a benchmark has that as its last baseline, and the four measures against it as further
+    metrics. The benchmark's own are 0, 0, 0 and 1, so its rows give the model's own intervals.
     """
     settings = LuckSettings(confidence=confidence, resamples=resamples, block=block, seed=seed)
     if model not in run.returns.columns:
         raise SettingsError(
             f"The run has no model {shown(model)}. Choose from {listed(run.returns.columns)}."
         )
-    risk_free = run.risk_free_returns()
+    baselines = dict(run.returns.drop(columns=model).items())
+    references: list[Any] = [run.risk_free_returns()]
+    metrics: tuple[str, ...] = _COMPARED
+    if run.benchmark is not None:
+        baselines[benchmark_label(run)] = run.benchmark
+        references.append(run.benchmark)
+        metrics += RELATIVE_METRICS
     rows = []
-    for baseline in run.returns.columns.drop(model):
-        sample = np.column_stack([run.returns[[model, baseline]].to_numpy(dtype=float), risk_free])
+    for baseline, returns in baselines.items():
+        sample = np.column_stack([run.returns[model], returns, *references]).astype(float)
         sample = sample[~np.isnan(sample).any(axis=1)]
         if not len(sample):
             raise DataError(
                 f"{shown(model)} and {shown(baseline)} share no period. Run them on the same dates."
             )
         low, high = _interval(sample, run.scoring, settings)
-        figures = zip(_COMPARED, _differences(sample, run.scoring), low, high, strict=True)
+        figures = zip(metrics, _differences(sample, run.scoring), low, high, strict=True)
         rows += [(baseline, *figure) for figure in figures]
     table = pd.DataFrame(rows, columns=_COLUMNS)
     table.attrs["confidence"] = settings.confidence
@@ -67,14 +77,21 @@ def compare(
 
 
 def _differences(sample: np.ndarray, scoring: ScoringSettings) -> np.ndarray:
-    """``sample`` has a row for each period: the model's return, the baseline's and the risk-free one."""
-    ours, theirs, risk_free = sample.T
-    return np.array(
-        [
-            measure(name, ours, risk_free, scoring) - measure(name, theirs, risk_free, scoring)
-            for name in _COMPARED
-        ]
-    )
+    """``sample`` has a row for each period: the returns of model, baseline, cash and any benchmark."""
+    ours, theirs, *references = sample.T
+    return _measures(ours, scoring, *references) - _measures(theirs, scoring, *references)
+
+
+def _measures(
+    returns: np.ndarray, scoring: ScoringSettings, risk_free: np.ndarray, benchmark: np.ndarray | None = None
+) -> np.ndarray:
+    own = [measure(name, returns, risk_free, scoring) for name in _COMPARED]
+    if benchmark is None:
+        return np.array(own)
+    relative = relative_measures(returns, benchmark)
+    if relative["tracking_error"] == relative["active_return"] == 0:
+        relative["information_ratio"] = 0.0  # the benchmark itself, which has no skill to show
+    return np.array([*own, *relative.values()])
 
 
 def _interval(sample: np.ndarray, scoring: ScoringSettings, settings: LuckSettings) -> np.ndarray:
@@ -82,7 +99,7 @@ def _interval(sample: np.ndarray, scoring: ScoringSettings, settings: LuckSettin
     from arch.bootstrap import StationaryBootstrap  # takes seconds to import
 
     if len(sample) < FEWEST_PERIODS:
-        return np.full((2, len(_COMPARED)), np.nan)
+        return np.full((2, len(_differences(sample, scoring))), np.nan)
     if settings.block is not None and settings.block > len(sample) // 2:
         raise SettingsError(f"block must be at most half of the {len(sample)} periods; got {settings.block}.")
     bootstrap = StationaryBootstrap(

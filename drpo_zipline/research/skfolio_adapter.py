@@ -15,11 +15,14 @@ from drpo_zipline.allocators.distributionally_robust import DRAllocator
 from drpo_zipline.allocators.input_checks import eligible_window
 from drpo_zipline.allocators.protocol import Allocator, allocate_window, uses_daily
 from drpo_zipline.allocators.window import Window, daily_returns_of
+from drpo_zipline.data.eligibility import check_returns
 from drpo_zipline.data.frequency import infer_frequency
 from drpo_zipline.data.market import MarketData
 from drpo_zipline.errors import DataError, SettingsError
 from drpo_zipline.messages import listed
 from drpo_zipline.model.constraints import Constraint, MaxTurnover, TradingCost
+from drpo_zipline.research.benchmark.sources import Benchmark
+from drpo_zipline.research.benchmark.windows import benchmark_of, uses_benchmark
 from drpo_zipline.research.rebalancing import stop_if_interrupted
 from drpo_zipline.settings import ScheduleSettings, parse_setting
 
@@ -60,13 +63,18 @@ class AllocatorEstimator(BaseOptimization):
         self.frequency = frequency
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Allocate on ``X``, returns as fractions. A column with gaps or a frozen price gets no weight."""
+        """Allocate on ``X``, returns as fractions. A column with gaps or a frozen price gets no weight.
+
+        ``y`` has the benchmark's return beside each row, for an allocator with ``relative=True``.
+        """
         if isinstance(self.allocator, type) or not isinstance(self.allocator, Allocator):
             raise SettingsError("allocator must be an allocator, such as DRAllocator(k=5).")
         values = validate_data(self, X, ensure_all_finite="allow-nan")
         names = getattr(self, "feature_names_in_", [f"x{column}" for column in range(values.shape[1])])
         returns = pd.DataFrame(values, index=X.index if isinstance(X, pd.DataFrame) else None, columns=names)
         window = self._window(returns)
+        if y is not None and uses_benchmark(self.allocator):
+            window = self._with_benchmark(window, returns, _benchmark_returns(y, X, returns.index))
         eligible, notices = eligible_window(window)
         allocation = allocate_window(
             self.allocator,
@@ -123,6 +131,15 @@ class AllocatorEstimator(BaseOptimization):
         daily = daily_returns_of(market) if uses_daily(self.allocator) else None
         return Window(market.returns(frequency)).with_days(daily)
 
+    def _with_benchmark(self, window: Window, returns: pd.DataFrame, benchmark: pd.Series) -> Window:
+        frequency = parse_setting(ScheduleSettings, "frequency", self.frequency)
+        own = None if frequency is None else infer_frequency(returns.index)
+        source = Benchmark(str(benchmark.name), benchmark, "returns", own)
+        aligned = (
+            None if own is None else benchmark_of(MarketData(returns, "returns", own), source, frequency)
+        )
+        return replace(window, benchmark=benchmark) if aligned is None else aligned.fill(window, frequency)
+
     def _holdings(self, names: pd.Index) -> pd.Series | None:
         previous = self.previous_weights
         if previous is None:
@@ -134,6 +151,17 @@ class AllocatorEstimator(BaseOptimization):
                 f"previous_weights must have a weight for each of the {len(names)} assets, or be a dict."
             )
         return pd.Series(previous, index=names, dtype=float)
+
+
+def _benchmark_returns(y: Any, X: Any, rows: pd.Index) -> pd.Series:
+    """``y`` as one complete column of fractions on the ``rows`` of ``X``."""
+    table = pd.DataFrame(y)
+    if table.shape != (len(rows), 1):
+        raise DataError(f"y must be one column of benchmark returns, one for each of X's {len(rows)} rows.")
+    labelled = isinstance(X, pd.DataFrame) and isinstance(y, pd.Series | pd.DataFrame)
+    if labelled and not table.index.equals(rows):
+        raise DataError("The benchmark y must have the dates of X. Align them, as with y.loc[X.index].")
+    return check_returns(table.set_axis(rows).set_axis(["y"], axis="columns"))["y"]
 
 
 def _settings(owner: Any) -> dict[str, Any]:

@@ -14,7 +14,9 @@ from drpo_zipline.data.membership import Membership
 from drpo_zipline.errors import DataError, SettingsError
 from drpo_zipline.messages import listed, row_name
 from drpo_zipline.progress import Progress, report_progress
-from drpo_zipline.research.history import History, prepare_history
+from drpo_zipline.research.benchmark.sources import BenchmarkInput
+from drpo_zipline.research.benchmark.windows import benchmarked_history, uses_benchmark
+from drpo_zipline.research.history import History
 from drpo_zipline.research.interest import risk_free_returns
 from drpo_zipline.research.notices import (
     part_period_notices,
@@ -44,6 +46,7 @@ def walk_forward(
     level: float = ScoringSettings.level,
     risk_free: RateInput = ScoringSettings.risk_free,
     membership: Membership | PathLike | None = None,
+    benchmark: BenchmarkInput = None,
 ) -> Run:
     """Test allocators out of sample, without costs.
 
@@ -51,22 +54,32 @@ def walk_forward(
     to each period of the next block; a last short block is kept. A held asset stays at its last price
     through a gap. ``returns`` are fractions, dated or not, with NaN where missing, or what `read_data`
     gave; daily data is compounded to ``frequency``. A mapping gives the allocators labels of your own.
+    ``benchmark`` is a column, which is then never bought, a file, a Series or ``"equal-weight"``.
     """
     schedule = ScheduleSettings(window=window, every=every, frequency=frequency, on_error=on_error)
     scoring = read_scoring(level, risk_free)
     labelled = label_allocators(allocators)
     daily = any(map(uses_daily, labelled.values()))
-    history = prepare_history(returns, schedule.frequency, membership, daily=daily)
+    history = benchmarked_history(returns, schedule.frequency, membership, benchmark, daily=daily)
     if isinstance(returns, MarketData):
         labelled = {label: with_asset_names(item, returns.identities) for label, item in labelled.items()}
     require_risk_free_rates(history, schedule, scoring)
+    first = history.block_starts(schedule).start
+    relative = any(map(uses_benchmark, labelled.values()))
+    about_benchmark = history.require_benchmark(first, schedule.window if relative else 0)
     settings = {
         **schedule.as_dict(),
         **scoring.as_shown(),
+        **({} if history.benchmark is None else {"benchmark": history.benchmark.name}),
         **{f"model {label}": repr(allocator) for label, allocator in labelled.items()},
     }
-    run = walk_history(history, labelled, schedule)
-    notices = (*run.notices, *schedule_notices(schedule.every, run.frequency), *part_period_notices(run))
+    run = replace(walk_history(history, labelled, schedule), benchmark=history.benchmark_from(first))
+    notices = (
+        *run.notices,
+        *about_benchmark,
+        *schedule_notices(schedule.every, run.frequency),
+        *part_period_notices(run),
+    )
     return scored(replace(run, settings=settings, notices=notices), scoring)
 
 

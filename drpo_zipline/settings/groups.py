@@ -1,6 +1,7 @@
 """The groups of settings, in the order that ``--help`` and the manual show them."""
 
 from drpo_zipline.settings.base import Settings
+from drpo_zipline.settings.benchmark import BenchmarkSettings
 from drpo_zipline.settings.estimation import CalibrationSettings, EstimationSettings
 from drpo_zipline.settings.mandate import MandateSettings
 from drpo_zipline.settings.models import CardinalitySettings, ModelSettings, PreferenceSettings
@@ -19,4 +20,5 @@ GROUPS: tuple[type[Settings], ...] = (
     SolverSettings,
     TradingSettings,
     ScoringSettings,
+    BenchmarkSettings,
 )

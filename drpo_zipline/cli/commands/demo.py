@@ -15,6 +15,7 @@ def demo(**flags: Any) -> None:
     """Backtest on 20 real stocks, 2000-2020, offline.
 
     The prices come with the skfolio package. All 20 stocks are survivors, so they are for examples only.
+    --benchmark SP500 measures them against the S&P 500 price index, which lacks dividends.
     """
     from drpo_zipline.cli.work.comparing import compare_models, demo_data, through_zipline
 

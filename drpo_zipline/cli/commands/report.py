@@ -12,6 +12,7 @@ from drpo_zipline.cli.outputs import TEAR_SHEET, output_file
 from drpo_zipline.cli.terminal import say, show_tables
 from drpo_zipline.errors import StorageError
 from drpo_zipline.settings import ScoringSettings, describe
+from drpo_zipline.settings.benchmark import BenchmarkSettings
 
 if TYPE_CHECKING:
     from drpo_zipline.research.run import Run
@@ -28,9 +29,15 @@ _SCORING = [
     SettingOption(replace(item, default=None, unset="as in the run"), ScoringSettings.heading)
     for item in describe(ScoringSettings)
 ]
+_BENCHMARK = Option(
+    "benchmark",
+    "Report against this file of prices or returns, or none. [default: as in the run]",
+    BenchmarkSettings.heading,
+    metavar="FILE",
+)
 
 
-@command(click.Argument(["result"]), _OUTPUTS, JSON, _SCORING)
+@command(click.Argument(["result"]), _OUTPUTS, JSON, _SCORING, _BENCHMARK)
 def report(**flags: Any) -> None:
     """Rebuild the tear sheet of a saved run.
 
@@ -42,13 +49,15 @@ def report(**flags: Any) -> None:
     from drpo_zipline.cli.work.results import draw_tear_sheet, show_run, show_run_notices
     from drpo_zipline.config.rate_files import read_scoring
     from drpo_zipline.report.export import export_run
-    from drpo_zipline.report.tables import luck_table, metrics_table
+    from drpo_zipline.report.tables import benchmark_tables, luck_table, metrics_table
     from drpo_zipline.research.notices import scored
 
     result = Path(os.path.expanduser(flags["result"]))
     run = _open_result(result)
     scoring: dict[str, Any] = run.scoring.as_dict() | typed_settings(flags)
     run = scored(run, read_scoring(**scoring))
+    if flags["benchmark"] is not None:
+        run = run.against(flags["benchmark"])
     files = {"tear_sheet": output_file(_page(result, flags["output"]), "output", [".html"], [str(result)])}
     if flags["export"] is not None:
         files["export"] = output_file(flags["export"], "export", [".xlsx"])
@@ -61,7 +70,8 @@ def report(**flags: Any) -> None:
     if flags["json"]:
         show_run(run, files, as_json=True)
     else:
-        show_tables(metrics_table(run), *[luck_table(run)] * (run.returns.shape[1] > 1))
+        has_rival = run.returns.shape[1] > 1 or run.benchmark is not None
+        show_tables(metrics_table(run), *benchmark_tables(run), *[luck_table(run)] * has_rival)
 
 
 def _open_result(result: Path) -> "Run":

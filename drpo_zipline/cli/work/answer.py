@@ -8,10 +8,12 @@ import pandas as pd
 from rich.console import RenderableType
 
 from drpo_zipline.allocators.allocation import Allocation
+from drpo_zipline.allocators.window import Window
 from drpo_zipline.cli.loading import Flags, spelled_out
 from drpo_zipline.cli.outputs import output_file
 from drpo_zipline.cli.terminal import say, show_json, show_notices, show_tables
 from drpo_zipline.cli.work.account import Account
+from drpo_zipline.cli.work.solve_benchmark import in_sample_metrics
 from drpo_zipline.config.run_config import SETTINGS, Config
 from drpo_zipline.errors import SettingsError
 from drpo_zipline.settings import SolverSettings, flag
@@ -55,8 +57,12 @@ class Extras:
 class Answer:
     """An allocation and its additions, gathered one by one so that an interruption loses only the last."""
 
-    def __init__(self, allocation: Allocation) -> None:
+    def __init__(self, allocation: Allocation, window: Window | None = None) -> None:
         self._allocation = allocation
+        self._benchmark = None if window is None else window.benchmark
+        self._relative: dict[str, float] = {}
+        if window is not None and window.benchmark is not None:
+            self._relative = in_sample_metrics(allocation, window.returns, window.benchmark)
         self._scenarios: pd.DataFrame | None = None
         self._risk_shares: pd.Series | None = None
         self._trades: TradeList | None = None
@@ -111,6 +117,9 @@ class Answer:
 
     def _fields(self) -> dict[str, Any]:
         fields: dict[str, Any] = {}
+        if self._benchmark is not None:
+            fields["benchmark"] = {"name": self._benchmark.name}
+            fields["metrics"] = self._relative
         if self._risk_shares is not None:
             fields["risk_shares"] = self._risk_shares.to_dict()
         if self._scenarios is not None:
@@ -131,9 +140,11 @@ class Answer:
         return scenarios.iloc[:, :-held], scenarios.iloc[:, -held:]
 
     def _tables(self) -> list[RenderableType]:
-        from drpo_zipline.report.tables import allocation_table, frame_table
+        from drpo_zipline.report.tables import allocation_table, frame_table, in_sample_table
 
         tables: list[RenderableType] = [allocation_table(self._allocation)]
+        if self._benchmark is not None:
+            tables.append(in_sample_table(self._relative, self._benchmark))
         if self._risk_shares is not None:
             columns = {"Weight %": self._allocation.held, "Risk %": self._risk_shares}
             shares = to_percent(pd.DataFrame(columns).loc[self._risk_shares.index]).rename_axis("Asset")

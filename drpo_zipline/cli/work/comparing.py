@@ -22,11 +22,18 @@ from drpo_zipline.cli.terminal import say, show_notices
 from drpo_zipline.config.run_config import Config
 from drpo_zipline.data.demo import DEMO_CREDIT, demo_prices
 from drpo_zipline.data.market import MarketData
+from drpo_zipline.research.benchmark.sources import find_benchmark
 from drpo_zipline.research.notices import schedule_notices
 from drpo_zipline.research.run import RUN_FILE, Run
 from drpo_zipline.settings import ScheduleSettings
 
 Engine = Callable[[MarketData, Config, Flags, dict[str, Any]], Run]
+
+_DEMO_INDEX = "SP500"
+_DEMO_INDEX_CREDIT = (
+    "The benchmark SP500 is the S&P 500 price index, from the skfolio package. It lacks dividends, which the "
+    "stocks' prices include, so every active return is too high by the index's dividend yield."
+)
 
 
 def compare_models(flags: Flags, source: Callable[[Flags], MarketData], engine: Engine) -> None:
@@ -43,6 +50,8 @@ def compare_models(flags: Flags, source: Callable[[Flags], MarketData], engine: 
         data = source(flags)
         config = require_known_assets(config, data)  # which may give the constraints other names
         shared["allocators"] = [allocator_of(config, model) for model in config.models]
+        benchmark = config.given.get("benchmark")
+        shared["benchmark"] = find_benchmark(benchmark, data.identities, config.files.options)
         note_unused_settings(flags, config.models)
         if config.holdings is not None:
             show_notices(["The holdings in the --config file are for drpo solve; this run starts from cash."])
@@ -72,10 +81,16 @@ def _finish(run: Run, folder: Path, *, as_json: bool) -> None:
         show_run(run, files, as_json=as_json)  # a full disk must not also cost the user the figures
 
 
-def demo_data(_: Flags) -> MarketData:
-    """The demo's prices, over the years of the paper's experiment."""
+def demo_data(flags: Flags) -> MarketData:
+    """The demo's prices over the years of the paper's experiment, with the index if it is the benchmark."""
     prices = demo_prices().loc["2000":"2020"]
-    data = MarketData(prices, "prices", "daily", notices=(DEMO_CREDIT,), source="Demo data")
+    notices = [DEMO_CREDIT]
+    if str(load_config(flags).given.get("benchmark")).upper() == _DEMO_INDEX:
+        from skfolio.datasets import load_sp500_index  # takes seconds to import
+
+        prices = prices.assign(**{_DEMO_INDEX: load_sp500_index().iloc[:, 0].astype(float)})
+        notices.append(_DEMO_INDEX_CREDIT)
+    data = MarketData(prices, "prices", "daily", notices=tuple(notices), source="Demo data")
     announce(data)
     return data
 

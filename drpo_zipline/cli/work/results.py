@@ -7,9 +7,9 @@ from drpo_zipline.cli.outputs import OVERVIEW, TEAR_SHEET
 from drpo_zipline.cli.terminal import show_json, show_notices, show_tables
 from drpo_zipline.progress import Progress, report_progress
 from drpo_zipline.report.plots import save_overview
-from drpo_zipline.report.tables import metrics_table
+from drpo_zipline.report.tables import benchmark_tables, metrics_table
 from drpo_zipline.report.tear_sheet import write_tear_sheet
-from drpo_zipline.research.run import RUN_FILE, Run
+from drpo_zipline.research.run import RUN_FILE, Run, benchmark_metrics
 from drpo_zipline.storage.files import replacing_together
 
 _TASK = "Drawing the tear sheet"
@@ -46,11 +46,16 @@ def show_run_notices(run: Run) -> None:
 def show_run(run: Run, files: Mapping[str, Path], *, as_json: bool) -> None:
     """Print the table of metrics, or the JSON object that the commands with a run share."""
     if not as_json:
-        show_tables(metrics_table(run))
+        show_tables(metrics_table(run), *benchmark_tables(run))
         return
+    benchmark = {}
+    if run.benchmark is not None:
+        own = benchmark_metrics(run).iloc[0].to_dict()
+        benchmark["benchmark"] = {"name": run.benchmark.name, "metrics": own}
     show_json(
         {
             "metrics": run.metrics().to_dict("index"),
+            **benchmark,
             "rebalances": [rebalance.as_record() for rebalance in run.rebalances],
             "frequency": run.frequency,
             "notices": run.notices,

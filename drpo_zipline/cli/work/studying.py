@@ -21,6 +21,7 @@ from drpo_zipline.data.market import MarketData
 from drpo_zipline.report.export import write_table
 from drpo_zipline.report.plots import save_study_plot
 from drpo_zipline.report.tables import frame_table
+from drpo_zipline.research.benchmark.sources import find_benchmark
 from drpo_zipline.research.display import describe_units
 from drpo_zipline.research.research_settings import TuningSettings, WorkerSettings
 from drpo_zipline.research.studies.checkpoints import digest, table_digest
@@ -46,6 +47,7 @@ def study_file(flags: Flags, axes: Collection[str]) -> None:
     membership = membership_of(flags)
     data = read_history(flags)
     config = require_known_assets(config, data)
+    benchmark = find_benchmark(config.given.get("benchmark"), data.identities, config.files.options)
     chosen = flags["output"] or str(DEFAULT_PARENT / _folder_name(data, grid, config, flags))
     with output_folder(chosen, "study", _FILES.values()) as folder:
         say(f"Finished work is kept in {folder}; the same command resumes from there.")
@@ -58,6 +60,7 @@ def study_file(flags: Flags, axes: Collection[str]) -> None:
                 jobs=jobs,
                 scheduler=flags["scheduler"],
                 membership=membership,
+                benchmark=benchmark,
                 **tuning.as_dict(),
             )
         _finish(study, folder, as_json=flags["json"])
@@ -83,9 +86,17 @@ def _finish(study: Study, folder: Path, *, as_json: bool) -> None:
         save_study_plot(study, place / _FILES["plot"])
     say(f"Saved {', '.join(_FILES.values())} in {folder}")
     if as_json:
-        fields = {"varied": study.varied, "frequency": study.frequency, "notices": study.notices}
+        fields: dict[str, Any] = {
+            "varied": study.varied,
+            "frequency": study.frequency,
+            "notices": study.notices,
+        }
+        if study.benchmark is not None:
+            fields["benchmark"] = {"name": study.benchmark}
         show_json({"table": study.table.to_dict("records"), **fields, "files": files})
         return
     all_well = [name for name in ("unproven", "failed") if not study.table[name].any()]
     table = study.table.drop(columns=["error", *all_well])
-    show_tables(frame_table(table, "Study", describe_units(study.frequency, study.scoring.level)))
+    show_tables(
+        frame_table(table, "Study", describe_units(study.frequency, study.scoring.level, study.benchmark))
+    )

@@ -12,11 +12,13 @@ from zipline.assets import Asset
 from drpo_zipline.config.rate_files import read_scoring
 from drpo_zipline.data.frequency import compound
 from drpo_zipline.errors import DataError, SettingsError, StorageError
-from drpo_zipline.messages import listed, shown
+from drpo_zipline.messages import counted, listed, row_name, shown
 from drpo_zipline.plugin.calendars import open_calendar
+from drpo_zipline.plugin.trading import benchmark as recorded
 from drpo_zipline.plugin.trading import financing
 from drpo_zipline.plugin.trading.bundle_view import asset_names
 from drpo_zipline.plugin.trading.journal import COLUMN, Journal, read_journal
+from drpo_zipline.research.benchmark.sources import BenchmarkInput
 from drpo_zipline.research.notices import part_period_notices, rebalance_notices, ruin_notices, scored
 from drpo_zipline.research.run import Run
 from drpo_zipline.settings import ScoringSettings
@@ -24,6 +26,7 @@ from drpo_zipline.settings.rates import RateInput
 from drpo_zipline.storage.files import PathLike
 
 _CASH = "cash"
+_CUMULATIVE_BENCHMARK = "benchmark_period_return"
 _NEEDED = ("returns", "positions", "transactions", "ending_cash")
 _TRANSACTION_TYPES = {"symbol": object, "amount": float, "price": float, "txn_dollars": float}
 
@@ -37,6 +40,7 @@ class Simulation:
     transactions: pd.DataFrame
     journal: Journal
     financing: pd.DataFrame | None
+    benchmark: pd.Series | None
 
 
 def run_from_zipline(
@@ -44,8 +48,11 @@ def run_from_zipline(
     *,
     level: float = ScoringSettings.level,
     risk_free: RateInput = ScoringSettings.risk_free,
+    benchmark: BenchmarkInput = None,
 ) -> Run:
     """Read what ``run_algorithm`` returned or ``zipline run -o`` wrote, with or without a Rebalancer.
+
+    ``benchmark``, a file or a Series, replaces the run's own.
 
     That file is a pickle, and opening a pickle can run any code: open only files that you trust.
     """
@@ -65,7 +72,8 @@ def run_from_zipline(
     traded = {fill["sid"] for fills in frame["transactions"] for fill in fills}
     names = asset_names(list(traded.union(*days)))
     exposures = pd.DataFrame(days, dtype=float).rename(columns=names)
-    return assemble_run([simulation_of(frame, exposures, names, journal)], scoring, source)
+    run = assemble_run([simulation_of(frame, exposures, names, journal)], scoring, source)
+    return run if benchmark is None else run.against(benchmark)
 
 
 def simulation_of(
@@ -81,9 +89,28 @@ def simulation_of(
         returns = returns[returns.index > journal.rebalances[0].date]
     positions = positions.loc[returns.index].tz_localize("UTC")
     amounts = _financing(result, sessions)
-    return Simulation(
-        returns, positions, transactions, journal, None if amounts is None else amounts.loc[returns.index]
-    )
+    paid = None if amounts is None else amounts.loc[returns.index]
+    benchmark = _benchmark(result.set_axis(sessions), returns.index, journal)
+    return Simulation(returns, positions, transactions, journal, paid, benchmark)
+
+
+def _benchmark(result: pd.DataFrame, days: pd.Index, journal: Journal) -> pd.Series | None:
+    """The benchmark's daily returns as a Rebalancer recorded them, or else as zipline did."""
+    if recorded.COLUMN in result:
+        name = journal.settings.get("benchmark")
+        return None if name is None else result.loc[days, recorded.COLUMN].astype(float).rename(name)
+    if _CUMULATIVE_BENCHMARK not in result:
+        return None
+    growth = 1 + result[_CUMULATIVE_BENCHMARK].astype(float)
+    returns = (growth / growth.shift(fill_value=1.0) - 1).loc[days].rename(recorded.ZIPLINES)
+    if not returns.any():
+        return None
+    if len(flat := days[returns == 0]):
+        journal.notices.append(
+            f"The benchmark's return is exactly zero on {counted(len(flat), 'day')}, which is what zipline "
+            f"puts for a missing date: {listed(map(row_name, flat), 3)}. Check the benchmark."
+        )
+    return returns
 
 
 def _sessions(result: pd.DataFrame, calendar: str | None) -> pd.DatetimeIndex:
@@ -122,6 +149,7 @@ def assemble_run(
     daily = pd.DataFrame({label: simulation.returns for label, simulation in by_label.items()})
     frequency = settings.get("frequency", "weekly")
     financed = {label: item.financing for label, item in by_label.items() if item.financing is not None}
+    benchmark = simulations[0].benchmark
     run = Run(
         kind="backtest",
         returns=compound(daily, frequency),
@@ -134,6 +162,8 @@ def assemble_run(
         notices=(*ruin_notices(daily), *notices, *run_notices, *rebalance_notices(rebalances)),
         source=source,
         financing=financed or None,
+        benchmark=None if benchmark is None else compound(benchmark.to_frame(), frequency).iloc[:, 0],
+        daily_benchmark=benchmark,
     )
     return scored(replace(run, notices=(*run.notices, *part_period_notices(run))), scoring)
 

@@ -15,12 +15,14 @@ from drpo_zipline.errors import SettingsError
 from drpo_zipline.messages import row_name, shown
 from drpo_zipline.plugin.backtest.results import assemble_run
 from drpo_zipline.plugin.backtest.simulation import simulate
-from drpo_zipline.plugin.bundles.alignment import SessionBars, align
+from drpo_zipline.plugin.bundles.alignment import SessionBars, _from_frame, align
 from drpo_zipline.plugin.bundles.memory import open_portal
 from drpo_zipline.plugin.bundles.scaling import scale_for_trading
 from drpo_zipline.plugin.calendars import period_ends
 from drpo_zipline.plugin.trading.rebalancer import Rebalancer
 from drpo_zipline.progress import Progress, report_progress
+from drpo_zipline.research.benchmark.sources import BenchmarkInput, find_benchmark
+from drpo_zipline.research.benchmark.windows import set_apart
 from drpo_zipline.research.interest import risk_free_returns
 from drpo_zipline.research.run import Run
 from drpo_zipline.research.walk_forward import Allocators, label_allocators
@@ -51,6 +53,7 @@ def backtest(
     borrow_fee: float | str = TradingSettings.borrow_fee,
     level: float = ScoringSettings.level,
     risk_free: RateInput = ScoringSettings.risk_free,
+    benchmark: BenchmarkInput = None,
 ) -> Run:
     """Run each allocator through zipline with a `Rebalancer`, on the same dates and windows, with costs.
 
@@ -61,6 +64,9 @@ def backtest(
     ``interest`` on cash and ``borrow_fee`` on short positions are yearly, and ``risk_free`` is per period,
     unless they carry a unit, as in ``"4%/year"``. ``interest`` and ``risk_free`` may also be a Series of
     yearly fractions by date, or a file of dated rates.
+
+    ``benchmark`` is a column of the data, which is then never bought, a file or Series of daily prices or
+    returns, or ``"equal-weight"``.
     """
     schedule = ScheduleSettings(window=window, every=every, frequency=frequency, on_error=on_error)
     trading = TradingSettings(
@@ -74,10 +80,13 @@ def backtest(
     scoring = read_scoring(level, risk_free)
     labelled = label_allocators(allocators)
     membership = membership_from(membership)
-    bars = scale_for_trading(align(data, calendar))
+    market = _from_frame(data) if isinstance(data, pd.DataFrame) else data
+    if benchmark is not None:
+        market, benchmark = set_apart(market, find_benchmark(benchmark, market.identities))
+    bars = scale_for_trading(align(market, calendar))
     parameters, notices = _parameters(bars, _day(start, "start"), _day(end, "end"), schedule, trading.capital)
     _require_risk_free_rates(scoring, bars, parameters, schedule)
-    options = {**schedule.as_dict(), **trading.as_dict(), "membership": membership}
+    options = {**schedule.as_dict(), **trading.as_dict(), "membership": membership, "benchmark": benchmark}
     del options["capital"]
     simulations = []
     try:

@@ -124,13 +124,13 @@ class BundleView:
         reach = periods + 12
         while True:
             start = ends[-reach] if reach < len(ends) else self.sessions[0]
-            closes = self._adjusted_closes(assets, start, ends[-1]).dropna(how="all")
+            closes = self.adjusted_closes(assets, start, ends[-1]).dropna(how="all")
             returns = period_returns(closes, frequency)
             if len(returns) > periods or start == self.sessions[0]:
                 return returns.iloc[-periods:]
             reach *= 2
 
-    def _adjusted_closes(
+    def adjusted_closes(
         self, assets: Sequence[Asset], start: pd.Timestamp, end: pd.Timestamp
     ) -> pd.DataFrame:
         """Closes adjusted as of ``end``. ``data.history`` is far slower, and rounds them to 3 decimals."""

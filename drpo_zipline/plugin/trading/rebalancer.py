@@ -14,9 +14,11 @@ from drpo_zipline.config.rate_files import read_rate
 from drpo_zipline.config.run_config import Config
 from drpo_zipline.config.side_files import combined_options
 from drpo_zipline.data.membership import Membership, membership_from
+from drpo_zipline.data.read_options import ReadOptions
 from drpo_zipline.errors import SettingsError
 from drpo_zipline.messages import listed
 from drpo_zipline.plugin.front_end import check_output_file, errors_without_traceback, log
+from drpo_zipline.plugin.trading.benchmark import RunBenchmark
 from drpo_zipline.plugin.trading.bundle_view import BundleView
 from drpo_zipline.plugin.trading.costs import set_costs
 from drpo_zipline.plugin.trading.financing import Financing
@@ -24,6 +26,7 @@ from drpo_zipline.plugin.trading.journal import COLUMN, Journal
 from drpo_zipline.plugin.trading.routine import Routine
 from drpo_zipline.plugin.trading.trader import Trader
 from drpo_zipline.plugin.trading.universe import Universe, UniverseRule
+from drpo_zipline.research.benchmark.sources import BenchmarkInput, find_benchmark
 from drpo_zipline.research.interest import dated_rate_notices
 from drpo_zipline.research.notices import schedule_notices
 from drpo_zipline.research.research_settings import TuningSettings
@@ -50,9 +53,13 @@ class Rebalancer:
     whole bundle. ``membership`` narrows it to each day's members. ``commission`` and ``slippage`` are
     fractions of traded value; left out, the algorithm's own models stay if it set any. ``interest`` on cash
     and ``borrow_fee`` on short positions are yearly; ``interest`` may also be a dated Series or file.
+    ``benchmark`` is a symbol of the bundle, which is then never bought, a file, a Series or
+    ``"equal-weight"``; left out, it is zipline's own, from ``set_benchmark`` or a ``--benchmark-*`` flag.
     """
 
     _rates = TradingSettings()  # for a pickled Rebalancer that has none
+    _benchmark: BenchmarkInput = None
+    _reading: ReadOptions | None = None
 
     def __init__(
         self,
@@ -70,6 +77,7 @@ class Rebalancer:
         interest: RateInput = TradingSettings.interest,
         borrow_fee: float | str = TradingSettings.borrow_fee,
         label: str | None = None,
+        benchmark: BenchmarkInput = None,
     ) -> None:
         with errors_without_traceback():
             (own_label,) = label_allocators([allocator])
@@ -87,6 +95,7 @@ class Rebalancer:
             self._membership = membership_from(membership)
         self._allocator = allocator
         self._universe = universe
+        self._benchmark = benchmark
         self._journal = Journal(label or own_label, {})
 
     @classmethod
@@ -95,6 +104,7 @@ class Rebalancer:
         with errors_without_traceback():
             arguments = {"model": model, **_extension_arguments()}
             membership: Any = arguments.pop("membership", defaults.pop("membership", None))
+            benchmark: Any = defaults.pop("benchmark", None)  # it may be a Series
             written, typed = (Config.load(values, also=TuningSettings) for values in (defaults, arguments))
             config = Config({**written.given, **typed.given})
             reading = combined_options(vars(written.files.options), vars(typed.files.options))
@@ -103,7 +113,9 @@ class Rebalancer:
                     raise SettingsError(f"{name} is not a setting of the Rebalancer: {remedy}.")
                 if name in config.given:  # a file may also serve the drpo command
                     log.warning("%s in the configuration file does not apply: %s.", name, remedy)
-            return cls(
+            if benchmark is None or "benchmark" in typed.given:
+                benchmark = config.given.get("benchmark")
+            rebalancer = cls(
                 tuned(config.allocator(), config.group(TuningSettings)),
                 **config.schedule.as_dict(),
                 universe=universe,
@@ -113,7 +125,10 @@ class Rebalancer:
                 cash_buffer=config.trading.cash_buffer,
                 interest=config.trading.interest,
                 borrow_fee=config.trading.borrow_fee,
+                benchmark=benchmark,
             )
+            rebalancer._reading = reading
+            return rebalancer
 
     @property
     def rebalances(self) -> tuple[Rebalance, ...]:
@@ -146,12 +161,17 @@ class Rebalancer:
             )
             trader = Trader(context, view, self._cash_buffer)
             allocator = with_asset_names(self._allocator, view.identities)
-            routine = Routine(context, allocator, self._schedule, view, universe, trader, self._journal)
+            source = find_benchmark(self._benchmark, view.identities, self._reading)
+            frequency = self._schedule.frequency or "weekly"
+            benchmark = RunBenchmark(context, view, universe, self._journal, source, frequency)
+            routine = Routine(
+                context, allocator, self._schedule, view, universe, trader, self._journal, benchmark
+            )
             steps: list[Callable[..., None]] = [routine.on_bar]
             if self._rates.interest or self._rates.borrow_fee:
                 financing = Financing(view, self._journal, self._rates.interest, self._rates.borrow_fee)
                 steps = [financing.settle, routine.on_bar, financing.accrue]
-            for step in steps:
+            for step in (benchmark.record, *steps):
                 context.add_event(Always(), step)
             self._journal.record(context)
         return self

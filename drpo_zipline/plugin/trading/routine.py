@@ -14,10 +14,12 @@ from drpo_zipline.errors import DataError, SettingsError
 from drpo_zipline.messages import listed, row_name
 from drpo_zipline.plugin.calendars import period_ends
 from drpo_zipline.plugin.front_end import errors_without_traceback
+from drpo_zipline.plugin.trading.benchmark import RunBenchmark
 from drpo_zipline.plugin.trading.bundle_view import BundleView
 from drpo_zipline.plugin.trading.journal import Journal
 from drpo_zipline.plugin.trading.trader import Trader
 from drpo_zipline.plugin.trading.universe import Universe
+from drpo_zipline.research.benchmark.windows import uses_benchmark
 from drpo_zipline.research.rebalancing import rebalance_once
 from drpo_zipline.settings import ScheduleSettings
 
@@ -33,6 +35,7 @@ class Routine:
     universe: Universe
     trader: Trader
     journal: Journal
+    benchmark: RunBenchmark
     _ends: pd.DatetimeIndex = field(init=False)
     _due: int = field(init=False)
     _due_close: pd.Timestamp | None = field(init=False)
@@ -90,7 +93,7 @@ class Routine:
     def _rebalance(self, data: BarData) -> bool:
         """Decide and trade. False means that nothing has been decided yet, for want of history."""
         ends, periods = self._ends[: self._due + 1], self.schedule.window
-        assets = self.universe.assets(ends[-1], data)
+        assets = self.benchmark.buyable(self.universe.assets(ends[-1], data))
         waiting = not self.journal.rebalances
         if waiting and not any(asset.start_date <= ends[-periods - 1] for asset in assets):
             return self._wait()
@@ -99,9 +102,11 @@ class Routine:
             if waiting:
                 return self._wait()
             window = window.iloc[:, :0]
+        if waiting:
+            self.benchmark.check(Window(window), relative=uses_benchmark(self.allocator))
         rebalance = rebalance_once(
             self.allocator,
-            self._with_days(Window(window), assets, ends),
+            self.benchmark.fill(self._with_days(Window(window), assets, ends)),
             label=self.journal.label,
             date=ends[-1],
             holdings=self.trader.holdings(),
@@ -128,7 +133,9 @@ class Routine:
 
     def _trade(self, weights: dict[str, float], data: BarData) -> list[str]:
         chosen = (asset for asset, name in self.view.names.items() if name in weights)
-        assets = {self.view.names[asset]: asset for asset in self.view.tradable(chosen)}
+        assets = {
+            self.view.names[asset]: asset for asset in self.benchmark.buyable(self.view.tradable(chosen))
+        }
         if wrong := [name for name in weights if name not in assets]:
             raise SettingsError(
                 f"The allocator chose assets that cannot be traded: {listed(wrong)}. "

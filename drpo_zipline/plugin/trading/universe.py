@@ -1,6 +1,6 @@
 """Which assets may be chosen on a given day."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from itertools import compress
 from typing import TypeAlias
 
@@ -43,6 +43,7 @@ class Universe:
             membership = membership.named_as(view.identities)
         self._membership = membership
         self.notices = [] if membership is None else check_members(membership, _symbols(names))
+        self.is_named = not isinstance(rule, Filter | Pipeline | None)
         if isinstance(rule, Filter | Pipeline):
             self._rule = self._with_domain(Pipeline(screen=rule) if isinstance(rule, Filter) else rule)
         elif callable(rule):
@@ -63,9 +64,18 @@ class Universe:
             chosen = self._look_up(self._rule(self._context, data))
         else:
             chosen = self._rule
-        if self._membership is not None:
-            chosen = list(compress(chosen, are_members(self._membership, _symbols(chosen), session)))
-        return self._view.tradable(chosen)
+        return self._view.tradable(compress(chosen, self.members(chosen, session)))
+
+    @property
+    def widest(self) -> list[Asset]:
+        """The assets that were listed, or the whole bundle where a rule picks them day by day."""
+        return self._rule if isinstance(self._rule, list) else list(self._names)
+
+    def members(self, assets: Sequence[Asset], session: pd.Timestamp) -> list[bool]:
+        """Whether each asset is a member on that day. Without a membership, all are."""
+        if self._membership is None:
+            return [True] * len(assets)
+        return are_members(self._membership, _symbols(assets), session)
 
     def _look_up(self, wanted: Assets) -> list[Asset]:
         if isinstance(wanted, str) or not isinstance(wanted, Iterable):

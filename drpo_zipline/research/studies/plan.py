@@ -10,6 +10,7 @@ import pandas as pd
 from drpo_zipline.allocators.window import Window
 from drpo_zipline.estimation.bootstrap.threads import announced
 from drpo_zipline.progress import Progress, report_progress
+from drpo_zipline.research.benchmark.windows import BenchmarkedHistory, uses_benchmark
 from drpo_zipline.research.history import History
 from drpo_zipline.research.radii import Robust, bootstrap_settings, cost_notices, needs_calibration
 from drpo_zipline.research.run import Run
@@ -22,7 +23,7 @@ from drpo_zipline.research.studies.workers import Deliver, Tasks, Workers
 class Plan:
     """All points are tested on the same periods, which begin where the longest window ends."""
 
-    def __init__(self, history: History, points: list[Point], checkpoints: Checkpoints) -> None:
+    def __init__(self, history: BenchmarkedHistory, points: list[Point], checkpoints: Checkpoints) -> None:
         longest = max((point.config.schedule for point in points), key=lambda schedule: schedule.window)
         self._first_row = history.block_starts(longest).start
         self._history = replace(history, notices=())
@@ -37,10 +38,15 @@ class Plan:
             "first_row": self._first_row,
             "frequency": history.frequency,
         }
-        self.keys = [
-            digest({**data, **(days if point.uses_daily else {}), "point": point.identity()})
-            for point in points
-        ]
+        benchmark = _digests(benchmark=None if history.benchmark is None else history.benchmark.returns)
+
+        def key(point: Point) -> str:
+            read = {**(days if point.uses_daily else {}), **(benchmark if is_relative(point) else {})}
+            # The benchmark counts by its returns, not by its name.
+            settings = {name: value for name, value in point.identity().items() if name != "benchmark"}
+            return digest({**data, **read, "point": settings})
+
+        self.keys = [key(point) for point in points]
         self._points = dict(zip(self.keys, points, strict=True))
 
     @property
@@ -70,20 +76,24 @@ class Plan:
         return summaries, reused
 
     def _history_for(self, point: Point) -> History:
-        return self._with_days(point.uses_daily).since(self._first_row - point.config.schedule.window)
+        history = self._with_only(point.uses_daily, is_relative(point))
+        return history.since(self._first_row - point.config.schedule.window)
 
-    def _with_days(self, daily: bool) -> History:
-        """Daily returns go only to the tasks that use them, and count only in their keys."""
-        return self._history if daily else replace(self._history, daily=None)
+    def _with_only(self, daily: bool, benchmark: bool) -> History:
+        """Daily returns and the benchmark go only to tasks that use them, and count only in their keys."""
+        history = self._history if daily else replace(self._history, daily=None)
+        return history if benchmark else replace(history, benchmark=None)
 
-    def _cut_windows(self, length: int, every: int, daily: bool) -> list[tuple[dict[str, str], Window]]:
-        history = self._with_days(daily)
+    def _cut_windows(
+        self, length: int, every: int, daily: bool, benchmark: bool
+    ) -> list[tuple[dict[str, str], Window]]:
+        history = self._with_only(daily, benchmark)
         windows = (history.window(end, length) for end in range(self._first_row, len(history.returns), every))
         return [(_content(window), window) for window in windows]
 
     def _calibrations_of(self, point: Point, allocator: Robust) -> dict[str, Window]:
         schedule, settings = point.config.schedule, bootstrap_settings(allocator)
-        windows = self._windows(schedule.window, schedule.every, point.uses_daily)
+        windows = self._windows(schedule.window, schedule.every, point.uses_daily, is_relative(point))
         return {digest({**content, **settings}): window for content, window in windows}
 
     def _calibrate(self, points: Mapping[str, Point], workers: Workers) -> dict[str, RadiiByDate]:
@@ -119,9 +129,22 @@ class Plan:
         }
 
 
+def is_relative(point: Point) -> bool:
+    """Whether the benchmark decides the point's portfolios, and not only its scores."""
+    return uses_benchmark(point.config.allocator())
+
+
 def _content(window: Window) -> dict[str, str]:
-    days = {} if window.daily is None else {"daily": table_digest(window.daily)}
-    return {"window": table_digest(window.returns), **days}
+    return _digests(
+        window=window.returns,
+        daily=window.daily,
+        benchmark=window.benchmark,
+        daily_benchmark=window.daily_benchmark,
+    )
+
+
+def _digests(**tables: pd.DataFrame | pd.Series | None) -> dict[str, str]:
+    return {name: table_digest(pd.DataFrame(table)) for name, table in tables.items() if table is not None}
 
 
 def _run_stage(title: str, workers: Workers, tasks: Tasks, keep: Deliver) -> None:

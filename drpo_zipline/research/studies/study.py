@@ -14,15 +14,16 @@ from drpo_zipline.data.market import MarketData
 from drpo_zipline.data.membership import Membership
 from drpo_zipline.errors import DataError, SettingsError
 from drpo_zipline.messages import counted, row_name
+from drpo_zipline.research.benchmark.sources import BenchmarkInput
+from drpo_zipline.research.benchmark.windows import benchmarked_history
 from drpo_zipline.research.display import describe_units, result_html, result_text
-from drpo_zipline.research.history import prepare_history
-from drpo_zipline.research.metrics import METRICS
+from drpo_zipline.research.metrics import METRICS, RELATIVE_METRICS
 from drpo_zipline.research.notices import schedule_notices, scoring_notices
 from drpo_zipline.research.research_settings import TuningSettings, WorkerSettings
 from drpo_zipline.research.run import Run
 from drpo_zipline.research.studies.checkpoints import Checkpoints
 from drpo_zipline.research.studies.grid import Point, grid_points
-from drpo_zipline.research.studies.plan import Plan
+from drpo_zipline.research.studies.plan import Plan, is_relative
 from drpo_zipline.research.studies.workers import open_workers
 from drpo_zipline.research.walk_forward import require_risk_free_rates
 from drpo_zipline.settings import ScoringSettings
@@ -33,15 +34,19 @@ from drpo_zipline.storage.json_codec import decode_frame, decoding, encode_frame
 STUDY_FILE = "study.json"
 _FORMAT = "drpo-study"
 _VERSION = 2
-_OUTCOME = [*METRICS, "turnover", "unproven", "failed", "error"]
+
+
+def _outcome_columns(benchmark: str | None) -> list[str]:
+    relative = () if benchmark is None else RELATIVE_METRICS
+    return [*METRICS, *relative, "turnover", "unproven", "failed", "error"]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Study:
-    """``table`` has a row per grid point: the ``varied`` settings, the five metrics of `Run.metrics`, then
+    """``table`` has a row per grid point: the ``varied`` settings, the metrics of `Run.metrics`, then
 
     ``turnover`` (the mean after the first rebalance), the counts of ``unproven`` and ``failed`` rebalances,
-    and the ``error`` of a point that never found a portfolio.
+    and the ``error`` of a point that never found a portfolio. ``benchmark`` is the benchmark's name.
     """
 
     table: pd.DataFrame
@@ -51,6 +56,7 @@ class Study:
     scoring: ScoringSettings = field(default_factory=ScoringSettings)
     notices: tuple[str, ...] = ()
     source: str = ""
+    benchmark: str | None = None
 
     def save(self, path: PathLike) -> Path:
         """Write the study as versioned JSON and return the file; a folder gets a ``study.json``."""
@@ -62,17 +68,18 @@ class Study:
             "settings": plain(self.settings),
             "scoring": self.scoring.as_dict(),
             "notices": list(self.notices),
+            "benchmark": self.benchmark,
             "table": encode_frame(self.table),
         }
         write_document(file, _FORMAT, _VERSION, body)
         return file
 
     def __repr__(self) -> str:
-        units = describe_units(self.frequency, self.scoring.level)
+        units = describe_units(self.frequency, self.scoring.level, self.benchmark)
         return result_text(self._title(), self._shown(), units, self.notices)
 
     def _repr_html_(self) -> str:
-        units = describe_units(self.frequency, self.scoring.level)
+        units = describe_units(self.frequency, self.scoring.level, self.benchmark)
         return result_html(self._title(), self._shown(), units, self.notices)
 
     def _title(self) -> str:
@@ -95,12 +102,14 @@ def run_study(
     tune_gamma: Sequence[float] = TuningSettings.tune_gamma,
     tune_metric: str = TuningSettings.tune_metric,
     tune_folds: int = TuningSettings.tune_folds,
+    benchmark: BenchmarkInput = None,
 ) -> Study:
     """Walk every combination of ``grid``, such as ``{"k": [3, 5], "model": ["dr", "ro"]}``, forward.
 
     ``config`` holds the settings that all points share. Finished work is kept in ``folder``, and a later
     call with the same data and settings resumes from it. The work runs on ``jobs`` local processes, or on
     the Dask cluster at the address ``scheduler``. The ``tune_`` keywords are those of `TunedAllocator`.
+    ``benchmark`` is as in `walk_forward`, and overrides that of ``config``.
     """
     shared = config if isinstance(config, Config) else Config.load(config)
     if isinstance(returns, MarketData):
@@ -117,18 +126,25 @@ def run_study(
     single_threaded = jobs != 1 and shared.given.get("threads") is None
     points = grid_points(grid, shared.replace(threads=1) if single_threaded else shared, tuning)
     daily = any(point.uses_daily for point in points)
-    history = prepare_history(returns, shared.schedule.frequency, membership, daily=daily)
+    benchmark = shared.given.get("benchmark") if benchmark is None else benchmark
+    history = benchmarked_history(returns, shared.schedule.frequency, membership, benchmark, daily=daily)
+    benchmark_name = None if history.benchmark is None else history.benchmark.name
     file = None if folder is None else require_writable_file(Path(folder) / STUDY_FILE)
     plan = Plan(history, points, Checkpoints(None if file is None else file.parent))
     longest = max((point.config.schedule for point in points), key=lambda schedule: schedule.window)
     require_risk_free_rates(history, longest, shared.scoring)
+    first = history.block_starts(longest).start
+    relative_windows = [point.config.schedule.window for point in points if is_relative(point)]
+    about_benchmark = history.require_benchmark(first, max(relative_windows, default=0))
+    summarise = partial(_outcome, shared.scoring, history.benchmark_from(first))
     with open_workers(jobs, scheduler) as workers:
-        outcomes, reused = plan.carry_out(workers, partial(_outcome, shared.scoring))
-    table = _table(points, [outcomes[key] for key in plan.keys])
+        outcomes, reused = plan.carry_out(workers, summarise)
+    table = _table(points, [outcomes[key] for key in plan.keys], benchmark_name)
     if table["error"].notna().all():
         raise DataError(f"No point of the grid has a result. {table['error'].iloc[0]}")
     varied = tuple(points[0].values)
     settings = shared.as_dict() | shared.trading.as_shown() | shared.scoring.as_shown() | tuning.as_dict()
+    settings["benchmark"] = benchmark_name
     every_is_default = "every" not in (*varied, *shared.given)
     study = Study(
         table=table,
@@ -138,24 +154,26 @@ def run_study(
         scoring=shared.scoring,
         notices=(
             *history.notices,
+            *about_benchmark,
             *(schedule_notices(shared.schedule.every, history.frequency) if every_is_default else ()),
             *scoring_notices(shared.scoring, plan.periods, history.frequency),
             *_notices(table, plan.periods, reused),
         ),
         source=history.source,
+        benchmark=benchmark_name,
     )
     if file is not None:
         study.save(file)
     return study
 
 
-def _outcome(scoring: ScoringSettings, run: Run | str) -> dict[str, Any]:
+def _outcome(scoring: ScoringSettings, benchmark: pd.Series | None, run: Run | str) -> dict[str, Any]:
     if isinstance(run, str):
         return {"error": run}
     statuses = [rebalance.details.get("status") for rebalance in run.rebalances]
     turnovers = [rebalance.turnover for rebalance in run.rebalances[1:]]
     return {
-        **replace(run, scoring=scoring).metrics().iloc[0],
+        **replace(run, scoring=scoring, benchmark=benchmark).metrics().iloc[0],
         "turnover": np.mean(turnovers) if turnovers else np.nan,
         "unproven": sum(status not in (None, "optimal") for status in statuses),
         "failed": sum(rebalance.error is not None for rebalance in run.rebalances),
@@ -163,11 +181,13 @@ def _outcome(scoring: ScoringSettings, run: Run | str) -> dict[str, Any]:
     }
 
 
-def _table(points: list[Point], outcomes: list[dict[str, Any]]) -> pd.DataFrame:
+def _table(points: list[Point], outcomes: list[dict[str, Any]], benchmark: str | None) -> pd.DataFrame:
     places = [
         {name: "auto" if value is None else value for name, value in point.values.items()} for point in points
     ]
-    return pd.concat([pd.DataFrame(places), pd.DataFrame(outcomes, columns=_OUTCOME)], axis=1)
+    return pd.concat(
+        [pd.DataFrame(places), pd.DataFrame(outcomes, columns=_outcome_columns(benchmark))], axis=1
+    )
 
 
 def _notices(table: pd.DataFrame, periods: pd.Index, reused: int) -> list[str]:
@@ -190,11 +210,14 @@ def load_study(path: PathLike) -> Study:
     stored = read_document(file, _FORMAT, _VERSION)
     with decoding(file):
         return Study(
-            table=decode_frame(stored["table"])[[*stored["varied"], *_OUTCOME]],
+            table=decode_frame(stored["table"])[
+                [*stored["varied"], *_outcome_columns(stored.get("benchmark"))]
+            ],
             varied=tuple(stored["varied"]),
             frequency=stored["frequency"],
             settings=dict(stored["settings"]),
             scoring=ScoringSettings(**stored["scoring"]),
             notices=tuple(stored["notices"]),
             source=stored["source"],
+            benchmark=stored.get("benchmark"),
         )

@@ -1,0 +1,1 @@
+"""A benchmark: where it comes from, and its returns on the dates of the data."""

@@ -1,0 +1,116 @@
+"""The benchmark of a table of prices or returns, and the windows that carry it."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import pandas as pd
+
+from drpo_zipline.allocators.window import Window
+from drpo_zipline.data.frequency import period_labels
+from drpo_zipline.data.market import MarketData
+from drpo_zipline.data.membership import Membership, are_members
+from drpo_zipline.errors import DataError
+from drpo_zipline.messages import shown
+from drpo_zipline.research.benchmark.aligned import AlignedBenchmark, align_benchmark, is_coarser
+from drpo_zipline.research.benchmark.equal_weight import equal_weight
+from drpo_zipline.research.benchmark.sources import (
+    BenchmarkInput,
+    Column,
+    EqualWeight,
+    Source,
+    find_benchmark,
+    take_column,
+)
+from drpo_zipline.research.history import History, _as_market, prepare_history
+from drpo_zipline.storage.files import PathLike
+
+THE_TEST = "the test"
+THE_TEST_AND_WINDOW = "the test and its first window, which --relative needs"
+_DAY = pd.Timedelta(days=1)
+
+
+def uses_benchmark(allocator: object) -> bool:
+    """Whether the allocator, or one that it wraps, works on returns less the benchmark's."""
+    inner = getattr(allocator, "allocator", None)
+    return getattr(allocator, "relative", False) is True or (inner is not None and uses_benchmark(inner))
+
+
+@dataclass(frozen=True, eq=False)
+class BenchmarkedHistory(History):
+    """A history whose windows carry the ``benchmark``, if there is one."""
+
+    benchmark: AlignedBenchmark | None = None
+
+    def window(self, end: int, length: int) -> Window:
+        window = super().window(end, length)
+        return window if self.benchmark is None else self.benchmark.fill(window, self.frequency)
+
+    def benchmark_from(self, row: int) -> pd.Series | None:
+        """The benchmark's return in each period from ``row`` on."""
+        dates = self.returns.index[row:]
+        return None if self.benchmark is None else self.benchmark.over(dates, self.frequency)
+
+    def require_benchmark(self, first_row: int, window: int) -> tuple[str, ...]:
+        """Check it from ``first_row``, and over a ``window`` before it if models need one; give notices."""
+        if self.benchmark is None:
+            return ()
+        if window and self.daily is not None and self.benchmark.frequency != "daily":
+            raise DataError(
+                f"The benchmark {shown(self.benchmark.name)} is {self.benchmark.frequency}, and --relative "
+                "with this covariance needs its daily returns. Give daily values, or --covariance sample."
+            )
+        purpose = THE_TEST_AND_WINDOW if window else THE_TEST
+        return self.benchmark.require(self.returns.index[first_row - window :], self.frequency, purpose)
+
+
+def benchmarked_history(
+    data: pd.DataFrame | MarketData,
+    frequency: str | None,
+    membership: Membership | PathLike | None,
+    benchmark: BenchmarkInput,
+    *,
+    daily: bool,
+) -> BenchmarkedHistory:
+    """`prepare_history` for the data without the benchmark's column, and with the benchmark."""
+    market = data if isinstance(data, MarketData) else _as_market(data)
+    market, source = set_apart(market, find_benchmark(benchmark, market.identities))
+    history = prepare_history(market, frequency, membership, daily=daily)
+    aligned = benchmark_of(market, source, history.frequency, history.membership)
+    return BenchmarkedHistory(**vars(history), benchmark=aligned)
+
+
+def set_apart(market: MarketData, source: Source | None) -> tuple[MarketData, Source | None]:
+    """Take a benchmark that is a column out of the data."""
+    return take_column(market, source.name) if isinstance(source, Column) else (market, source)
+
+
+def benchmark_of(
+    market: MarketData, source: Source | None, frequency: str | None, membership: Membership | None = None
+) -> AlignedBenchmark | None:
+    """The benchmark on the market's rows, or on its periods at ``frequency`` if it is coarser than those."""
+    if source is None:
+        return None
+    rows = _rows(market)
+    if isinstance(source, EqualWeight):
+        members = None if membership is None else partial(are_members, membership, market.values.columns)
+        return equal_weight(market, rows, frequency, members)
+    if isinstance(source, Column):
+        source = take_column(market, source.name)[1]
+    if frequency is None or not is_coarser(source.frequency, market.frequency):
+        return align_benchmark(source, rows, market.frequency)
+    ends = rows[~period_labels(rows, frequency).duplicated(keep="last")]
+    if market.kind == "returns" and ends[0] != rows[0]:
+        ends = ends.insert(0, period_labels(ends, frequency)[0].start_time - _DAY)
+    return align_benchmark(source, ends, frequency)
+
+
+def _rows(market: MarketData) -> pd.Index:
+    """The market's rows, after one on which its first return began."""
+    rows = market.values.index
+    if market.kind == "prices":
+        return rows
+    if not isinstance(rows, pd.DatetimeIndex):
+        return rows.insert(0, rows[0] - 1)
+    if market.frequency == "weekly":
+        return rows.insert(0, rows[0] - 7 * _DAY)
+    return rows.insert(0, period_labels(rows, market.frequency or "daily")[0].start_time - _DAY)
