@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from drpo_zipline.allocators.terms import Terms
 from drpo_zipline.model.problem import Problem
 from drpo_zipline.model.solution import Solution
 
@@ -36,8 +37,8 @@ _STATUS_NOTICES = {
 class Allocation:
     """Weights for every asset that was offered, exactly zero where it is not held.
 
-    ``problem``, ``solution`` and ``shrinkage`` are internal and may change: `summary` gives their figures.
-    The first two are in percent and cover the eligible assets only. Equal weight has none of the three.
+    ``problem``, ``solution``, ``shrinkage`` and ``terms`` are internal and may change: `summary` gives their
+    figures. The first two are in percent and cover the eligible assets only. Equal weight has neither.
     """
 
     weights: pd.Series
@@ -45,6 +46,7 @@ class Allocation:
     solution: Solution | None = None
     shrinkage: str | None = None
     notices: tuple[str, ...] = ()
+    terms: Terms = Terms()  # noqa: RUF009 (it is frozen)
 
     def __post_init__(self) -> None:
         # Set here so that it follows the solution, also in a copy that was solved again.
@@ -67,21 +69,22 @@ class Allocation:
             "kappa2": None,
             "shrinkage": self.shrinkage,
             "utility": None,
+            "relative": self.terms.relative,
+            **dict.fromkeys(("mean", "std", "sharpe", "radius", "level", "worst_case_cvar")),
         }
-        if self.problem is None or self.problem.ignore_mean:
-            # Minimum variance only borrows the solver: it has no ambiguity set and predicts no loss.
-            return summary | {"worst_case_loss": None}
-        utility = self.problem.utility
-        return summary | {
-            "kappa1": self.problem.kappa1,
-            "kappa2": self.problem.kappa2,
-            "utility": {"slopes": list(utility.slopes), "intercepts": list(utility.intercepts)},
-        }
+        if self.problem is None or self.solution is None:
+            return summary
+        return summary | self.terms.figures(self.problem, self.solution)
 
     def _title(self) -> str:
         title = f"Allocation: {len(self.held)} of {len(self.weights)} assets"
         if self.solution is None:
             return title
+        if self.problem is not None and self.problem.sharpe_over is not None:
+            return (
+                f"{title}, {self.solution.status}; {self.terms.ratio_name} "
+                f"{-self.solution.objective:.5f}, upper bound {-self.solution.lower_bound:.5f} (per period)"
+            )
         return (
             f"{title}, {self.solution.status}; objective {self.solution.objective:.5f}, "
             f"lower bound {self.solution.lower_bound:.5f} (percent per period)"

@@ -5,11 +5,14 @@ from dataclasses import dataclass
 from drpo_zipline.allocators.estimating import Estimate
 from drpo_zipline.allocators.optimising import Notices, OptimisingAllocator
 from drpo_zipline.errors import SettingsError
-from drpo_zipline.settings import CalibrationSettings, flag
+from drpo_zipline.settings import CalibrationSettings, ScoringSettings, flag
+from drpo_zipline.settings.models import borrowed
 
 
 @dataclass(frozen=True, kw_only=True)
 class CalibratedAllocator(CalibrationSettings, OptimisingAllocator):
+    level: float = borrowed(ScoringSettings, "level")
+
     def _kappas(self, estimate: Estimate | None, *needed: str) -> tuple[dict[str, float], Notices]:
         """The radii that were given, completed by the bootstrap if a ``needed`` one was not."""
         given = {name: value for name in ("kappa1", "kappa2") if (value := getattr(self, name)) is not None}

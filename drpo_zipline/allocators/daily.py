@@ -56,6 +56,13 @@ def sample_of(window: Window) -> Sample:
     return Sample(returns, len(days) / len(returns), days, periods)
 
 
+def complete_days(window: Window) -> pd.DataFrame:
+    """The window's daily returns, with a number for every day."""
+    assert window.daily is not None
+    days = _without_blanks(window, _period_of_day(window))
+    return pd.DataFrame(days, index=window.daily.index, columns=window.daily.columns)
+
+
 def _check_labels(returns: pd.DataFrame, daily: pd.DataFrame) -> None:
     if not isinstance(daily, pd.DataFrame):
         raise DataError(f"daily_returns must be a pandas DataFrame, not {type(daily).__name__}.")

@@ -6,7 +6,8 @@ from typing import ClassVar
 
 from drpo_zipline.allocators.calibrated import CalibratedAllocator
 from drpo_zipline.allocators.estimating import Estimate
-from drpo_zipline.allocators.optimising import Notices
+from drpo_zipline.allocators.optimising import Notices, Posed
+from drpo_zipline.allocators.terms import Terms
 from drpo_zipline.model.problem import Problem
 from drpo_zipline.model.utility import SCALE_FLOOR, Utility, exponential_utility
 from drpo_zipline.settings import PreferenceSettings
@@ -28,14 +29,15 @@ class DRAllocator(PreferenceSettings, CalibratedAllocator):
 
     label: ClassVar[str] = "DR"
 
-    def _pose(self, problem: Problem, estimate: Estimate | None) -> tuple[Problem, Notices]:
+    def _pose(self, problem: Problem, estimate: Estimate | None) -> Posed:
         kappas, calibration_notices = self._kappas(estimate, "kappa1", "kappa2")
-        utility, utility_notices = self._utility(float(problem.mean.max()))
-        gamma = self.gamma or _GAMMA_SCALE / math.sqrt(len(problem.assets))
+        means = problem.mean[~problem.limits.is_cash]
+        utility, utility_notices = self._utility(float(means.max()))
+        gamma = self.gamma or _GAMMA_SCALE / math.sqrt(len(means))
         posed = replace(
             problem, utility=utility, gamma=gamma, kappa1=kappas["kappa1"], kappa2=kappas["kappa2"]
         )
-        return posed, calibration_notices + utility_notices
+        return Posed(posed, calibration_notices + utility_notices, Terms(level=self.level))
 
     def _utility(self, largest_mean: float) -> tuple[Utility, Notices]:
         if self.slopes and self.intercepts:

@@ -8,18 +8,25 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from drpo_zipline.allocators.allocation import asset_name
+from drpo_zipline.allocators.cash import cash_column, cash_notices
 from drpo_zipline.allocators.daily import sample_of
+from drpo_zipline.allocators.input_checks import usable_window
+from drpo_zipline.allocators.relative import active_risk_model, active_window, benchmark_copies
 from drpo_zipline.allocators.window import Window
-from drpo_zipline.errors import SettingsError
+from drpo_zipline.errors import DataError, SettingsError
 from drpo_zipline.estimation.covariance.given import FactorRiskModel
 from drpo_zipline.estimation.covariance.skfolio_prior import SkfolioPrior, is_prior
 from drpo_zipline.estimation.moments import Moments, estimate_moments
+from drpo_zipline.messages import counted, listed
 from drpo_zipline.settings import EstimationSettings, flag
 from drpo_zipline.settings.estimation import unused_by
+from drpo_zipline.settings.mandate import CashSettings
+from drpo_zipline.settings.models import RelativeSettings
 from drpo_zipline.units import to_percent
 
 if TYPE_CHECKING:
     from drpo_zipline.estimation.bootstrap.fits.interface import Fit
+    from drpo_zipline.estimation.bootstrap.wasserstein import Radius
     from drpo_zipline.estimation.calibration import Kappas
 
 RiskModel = FactorRiskModel | SkfolioPrior | Callable[[pd.DataFrame], FactorRiskModel]
@@ -30,14 +37,28 @@ class Estimate:
     """A window's ``moments`` in percent, and the bootstrap of the estimator that made them.
 
     ``calibrate`` takes a list of confidences and the keywords ``resamples``, ``seed`` and ``threads``.
+    ``calibrate_radius`` takes one confidence and the same keywords, and sizes a Wasserstein ball.
     """
 
     moments: Moments
     calibrate: Callable[..., list["Kappas"]]
+    calibrate_radius: Callable[..., "Radius"]
+
+
+@dataclass(frozen=True, eq=False)
+class Universe:
+    """The total ``returns`` of the assets that may be held, and the window that is ``estimated``.
+
+    That window lacks riskless cash, and has active returns if the model is relative.
+    """
+
+    returns: pd.DataFrame
+    estimated: Window
+    notices: tuple[str, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Estimating(EstimationSettings):
+class Estimating(CashSettings, RelativeSettings, EstimationSettings):
     """The settings of estimation, with the two choices that only Python can give."""
 
     covariance_estimator: Any = None
@@ -81,16 +102,41 @@ class Estimating(EstimationSettings):
     def _changed(self, *names: str) -> list[str]:
         return [name for name in names if getattr(self, name) != getattr(EstimationSettings, name)]
 
+    def _universe(self, window: Window) -> Universe:
+        """Check a window, and settle which of its assets may be held and which are estimated."""
+        usable, notices = usable_window(window, self)
+        assets = usable.returns.columns
+        is_cash = cash_column(assets, self)
+        if not self.relative:
+            notices += cash_notices(usable.returns, is_cash)
+            return Universe(usable.returns, usable.of_assets(assets[~is_cash]), notices)
+        # Against a benchmark cash is at risk like any asset, and only a copy of the benchmark is riskless.
+        active = active_window(usable)
+        is_copy = benchmark_copies(active)
+        if (is_copy | is_cash).all():
+            raise DataError("No asset's returns differ from the benchmark's. Choose another --benchmark.")
+        if len(copies := assets[is_copy & ~is_cash]):
+            notices += (
+                f"Left out {counted(len(copies), 'asset')} whose returns are the benchmark's own, so that "
+                f"holding nothing else would track it exactly: {listed(copies)}.",
+            )
+        return Universe(usable.returns.drop(columns=copies), active.of_assets(assets[~is_copy]), notices)
+
     def _estimate(self, window: Window) -> Estimate:
-        """The estimate of a window that has been checked."""
-        from drpo_zipline.estimation.calibration import calibrate_fit, calibrate_levels  # loads numba
+        """The estimate of a `Universe`'s estimated window."""
+        from drpo_zipline.estimation.bootstrap.wasserstein import fit_radius, sample_radius  # loads numba
+        from drpo_zipline.estimation.calibration import calibrate_fit, calibrate_levels
 
         if self.risk_model is not None or self.covariance != "sample":
             fit = self._fit(window)
-            return Estimate(fit.moments, partial(calibrate_fit, fit))
+            return Estimate(fit.moments, partial(calibrate_fit, fit), partial(fit_radius, fit))
         returns = to_percent(window.returns.to_numpy())
         settings = {name: getattr(self, name) for name in ("shrinkage", "ddof", "covariance_estimator")}
-        return Estimate(estimate_moments(returns, **settings), partial(calibrate_levels, returns, **settings))
+        return Estimate(
+            estimate_moments(returns, **settings),
+            partial(calibrate_levels, returns, **settings),
+            partial(sample_radius, returns, **settings),
+        )
 
     def _fit(self, window: Window) -> "Fit":
         from drpo_zipline.estimation.bootstrap.fits.recent import RecentFit  # loads numba
@@ -110,4 +156,6 @@ class Estimating(EstimationSettings):
             raise SettingsError(
                 f"The risk_model function must return a FactorRiskModel, not {type(model).__name__}."
             )
+        if self.relative:
+            model = active_risk_model(model, window, self.cash_asset, is_fitted=callable(self.risk_model))
         return GivenFit(named, model)

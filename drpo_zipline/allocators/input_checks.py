@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from drpo_zipline.allocators.allocation import asset_name
+from drpo_zipline.allocators.cash import cash_column, looks_riskless, require_cash_column
 from drpo_zipline.allocators.window import Window
 from drpo_zipline.data.eligibility import check_returns, eligible_returns
 from drpo_zipline.errors import DataError, SettingsError
-from drpo_zipline.messages import listed
+from drpo_zipline.messages import counted, listed
 from drpo_zipline.model.constraints import Constraint
 
 ExpectedReturns: TypeAlias = pd.Series | Mapping[str, float] | Callable[[pd.DataFrame], Any]
@@ -21,21 +22,33 @@ _MOST_GROSS = 25.0
 _SINGULAR = 1e-12
 
 
-def usable_window(window: Window) -> tuple[Window, tuple[str, ...]]:
+def usable_window(window: Window, allocator: object = None) -> tuple[Window, tuple[str, ...]]:
     """Check the returns, and leave out with a notice the assets that would wrongly look riskless."""
-    eligible, notices = eligible_window(replace(window, returns=check_returns(window.returns)))
+    eligible, notices = eligible_window(replace(window, returns=check_returns(window.returns)), allocator)
     assets = eligible.returns.columns
-    if assets.empty:
+    if cash_column(assets, allocator).all():
         raise DataError(f"No asset is eligible. {' '.join(notices)} Check the data.")
     if len(set(map(asset_name, assets))) < len(assets):
         raise DataError("Two assets have the same symbol. Give each column a name of its own.")
     return eligible, notices
 
 
-def eligible_window(window: Window) -> tuple[Window, tuple[str, ...]]:
-    """The window without the assets that have gaps or a frozen price, and notices that name those."""
-    returns, notices = eligible_returns(window.returns)
-    return window.of_assets(returns.columns), notices
+def eligible_window(window: Window, allocator: object = None) -> tuple[Window, tuple[str, ...]]:
+    """The window without the assets that have gaps, no risk or a frozen price, and notices that name those.
+
+    The cash asset of ``allocator`` stays, unless it has gaps.
+    """
+    assets = window.returns.columns
+    values = window.returns.to_numpy(dtype=float)
+    is_cash = cash_column(assets, allocator) & np.isfinite(values).all(axis=0)
+    is_riskless = looks_riskless(values) & ~is_cash
+    others, notices = eligible_returns(window.returns.loc[:, ~is_cash & ~is_riskless])
+    if is_riskless.any():
+        notices += (
+            f"Left out {counted(int(is_riskless.sum()), 'asset')} with constant returns, which would look "
+            f"riskless: {listed(assets[is_riskless])}. To hold one as cash, name it with --cash-asset.",
+        )
+    return window.of_assets(assets[is_cash | assets.isin(others.columns)]), notices
 
 
 def checked_constraints(constraints: Any) -> tuple[Constraint, ...]:
@@ -81,12 +94,13 @@ def checked_holdings(holdings: Any) -> pd.Series | None:
     return weights[weights != 0] if weights.any() else None
 
 
-def expected_mean(expected_returns: ExpectedReturns, window: pd.DataFrame) -> np.ndarray:
-    """The user's expected return of each column of ``window``, as fractions per period."""
+def expected_mean(expected_returns: ExpectedReturns, window: pd.DataFrame, is_cash: np.ndarray) -> np.ndarray:
+    """The user's expected return of each column, as fractions per period. Cash defaults to its own mean."""
     given = expected_returns(window.copy()) if callable(expected_returns) else expected_returns
     if isinstance(given, np.ndarray) and given.shape == (window.shape[1],):
         given = pd.Series(given, index=window.columns)
     mean = numbers_by_name(given, "expected_returns").reindex([asset_name(asset) for asset in window])
+    mean = mean.mask(is_cash & mean.isna().to_numpy(), window.mean().to_numpy())
     if not np.isfinite(mean).all():
         raise DataError(
             f"expected_returns has no finite value for {listed(mean.index[~np.isfinite(mean)])}. "
@@ -100,8 +114,8 @@ def expected_mean(expected_returns: ExpectedReturns, window: pd.DataFrame) -> np
     return mean.to_numpy()
 
 
-def checked_moments(mean: Any, covariance: Any) -> tuple[np.ndarray, np.ndarray]:
-    """A mean, and a symmetric positive definite covariance in the mean's order."""
+def checked_moments(mean: Any, covariance: Any, allocator: object = None) -> tuple[np.ndarray, np.ndarray]:
+    """A mean, and a symmetric covariance in the mean's order, positive definite but for the zeros of cash."""
     if not (isinstance(mean, pd.Series) and isinstance(covariance, pd.DataFrame) and len(mean)):
         raise DataError("Give the mean as a Series and the covariance as a DataFrame, labelled by asset.")
     vector = numbers_by_name(mean, "The means").to_numpy()
@@ -113,10 +127,15 @@ def checked_moments(mean: Any, covariance: Any) -> tuple[np.ndarray, np.ndarray]
         raise DataError("The mean or the covariance has missing (NaN) values. Leave those assets out.")
     if np.abs(matrix - matrix.T).max() > 1e-8 * np.abs(matrix).max():
         raise DataError("The covariance is not symmetric. Give the whole matrix, not one triangle.")
+    require_cash_column(assets, allocator)
+    is_risky = ~cash_column(assets, allocator)
+    if not is_risky.any():
+        raise DataError("Cash is the only asset. Give at least one other.")
+    risky = matrix[np.ix_(is_risky, is_risky)]
     try:
-        np.linalg.cholesky(matrix - _SINGULAR * np.diag(np.diag(matrix)))
+        np.linalg.cholesky(risky - _SINGULAR * np.diag(np.diag(risky)))
     except np.linalg.LinAlgError:
         raise DataError(
             "The covariance is not positive definite. Shrink it, or drop duplicate and riskless assets."
         ) from None
-    return vector, (matrix + matrix.T) / 2
+    return vector, (matrix + matrix.T) / 2 * np.outer(is_risky, is_risky)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from drpo_zipline.messages import listed
-from drpo_zipline.model.constraints import Constraint, MaxTurnover, MustHold
+from drpo_zipline.model.constraints import CashAsset, Constraint, MaxTurnover, MustHold
 
 # Keeps a widened turnover limit from being missed by a rounding error.
 _SLACK = 1e-9
@@ -60,6 +60,11 @@ def _absent_asset_notices(constraints: Sequence[Constraint], universe: set[str])
         absent = [asset for asset in constraint._named_assets() if asset not in universe]
         if absent and isinstance(constraint, MustHold):
             notices.append(f"Assets that must be held are not eligible, so are not held: {listed(absent)}.")
+        elif absent and isinstance(constraint, CashAsset):
+            notices.append(
+                f"The cash asset {listed(absent)} is not held: it has gaps or is not in the universe. "
+                "Check its name, its data and any membership."
+            )
         else:
             passed_over.update(dict.fromkeys(absent))
     if passed_over:

@@ -1,15 +1,16 @@
-"""The steps that DR, RO and minimum variance share: estimate, pose the problem, solve it."""
+"""The steps that every optimising model shares: estimate, pose the problem, solve it."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from drpo_zipline.allocators.allocation import Allocation, asset_name
-from drpo_zipline.allocators.estimating import Estimate, Estimating
+from drpo_zipline.allocators.cash import all_cash_notices, cash_column, with_riskless_rows
+from drpo_zipline.allocators.estimating import Estimate, Estimating, Universe
 from drpo_zipline.allocators.input_checks import (
     ExpectedReturns,
     checked_constraints,
@@ -17,25 +18,36 @@ from drpo_zipline.allocators.input_checks import (
     checked_moments,
     expected_mean,
     numbers_by_name,
-    usable_window,
 )
 from drpo_zipline.allocators.mandate import fit_mandate
 from drpo_zipline.allocators.period_rates import constraints_per_period, explaining_infeasibility
 from drpo_zipline.allocators.protocol import WindowAllocator
+from drpo_zipline.allocators.terms import Terms
 from drpo_zipline.allocators.window import Window
 from drpo_zipline.errors import DataError, SettingsError
 from drpo_zipline.estimation.covariance.forms import DenseCovariance
-from drpo_zipline.model.constraints import Constraint
+from drpo_zipline.model.constraints import CashAsset, Constraint, MaxStd
 from drpo_zipline.model.problem import MAX_ASSETS, Problem
 from drpo_zipline.model.solution import Solution
 from drpo_zipline.settings import CardinalitySettings, SolverSettings
-from drpo_zipline.units import to_percent
+from drpo_zipline.settings.mandate import RiskLimitSettings
+from drpo_zipline.units import to_fraction, to_percent
 
 Notices = tuple[str, ...]
 
 
+class Posed(NamedTuple):
+    """A problem with a model's objective, and what its figures mean."""
+
+    problem: Problem
+    notices: Notices = ()
+    terms: Terms = Terms()
+
+
 @dataclass(frozen=True, kw_only=True)
-class OptimisingAllocator(SolverSettings, Estimating, CardinalitySettings, WindowAllocator):
+class OptimisingAllocator(
+    SolverSettings, RiskLimitSettings, Estimating, CardinalitySettings, WindowAllocator
+):
     """An allocator that minimises something over at most ``k`` assets. A model supplies `_pose`."""
 
     label: ClassVar[str]
@@ -55,32 +67,39 @@ class OptimisingAllocator(SolverSettings, Estimating, CardinalitySettings, Windo
         return self.covariance != "sample"
 
     @abstractmethod
-    def _pose(self, problem: Problem, estimate: Estimate | None) -> tuple[Problem, Notices]:
+    def _pose(self, problem: Problem, estimate: Estimate | None) -> Posed:
         """Give ``problem`` this model's objective. ``estimate`` is None if the moments were given."""
 
+    def _on_dates(self, dates: pd.Index) -> tuple[Self, Notices]:
+        """This allocator with any rate of its own as a fraction per period of returns on these ``dates``."""
+        return self, ()
+
     def _allocate(self, window: Window, holdings: pd.Series | None, holding_periods: int) -> Allocation:
-        usable, eligibility_notices = usable_window(window)
-        returns = usable.returns
+        universe = self._universe(window)
+        returns = universe.returns
         if returns.shape[1] > MAX_ASSETS:
             raise DataError(
                 f"{returns.shape[1]:,} assets are more than the limit of {MAX_ASSETS:,}. Narrow the universe."
             )
-        estimate = self._estimate(usable)
+        estimate = self._estimate(universe.estimated)
         moments = estimate.moments
-        mean, mean_notices = self._mean(returns, moments.mean)
+        is_estimated = returns.columns.isin(universe.estimated.returns.columns)
+        mean, mean_notices = self._mean(universe, is_estimated, moments.mean)
         problem = Problem(
             assets=tuple(map(asset_name, returns.columns)),
             mean=mean,
-            covariance=moments.covariance,
+            covariance=with_riskless_rows(moments.covariance, is_estimated),
             k=self.k,
             holding_periods=holding_periods,
         )
-        allocation = self._solve(problem, estimate, holdings, returns.columns, returns.index)
+        named = {asset for constraint in self.constraints for asset in constraint._named_assets()}
+        with explaining_infeasibility(universe.notices if named - set(problem.assets) else ()):
+            allocation = self._solve(problem, estimate, holdings, returns.columns, returns.index)
         return replace(
             allocation,
             weights=allocation.weights.reindex(window.returns.columns, fill_value=0.0),
             shrinkage=moments.shrinkage,
-            notices=(*eligibility_notices, *moments.notices, *mean_notices, *allocation.notices),
+            notices=(*universe.notices, *moments.notices, *mean_notices, *allocation.notices),
         )
 
     def allocate_moments(
@@ -100,7 +119,12 @@ class OptimisingAllocator(SolverSettings, Estimating, CardinalitySettings, Windo
                 "Leave out shrinkage (--shrinkage), covariance (--covariance), covariance_estimator, "
                 "risk_model and expected_returns."
             )
-        vector, matrix = checked_moments(mean, covariance)
+        if self.relative:
+            raise SettingsError(
+                "A mean and covariance have no returns to subtract a benchmark from. "
+                "Give the moments of the active returns, and leave out relative (--relative)."
+            )
+        vector, matrix = checked_moments(mean, covariance, self)
         problem = Problem(
             assets=tuple(map(asset_name, mean.index)),
             mean=to_percent(vector),
@@ -110,13 +134,20 @@ class OptimisingAllocator(SolverSettings, Estimating, CardinalitySettings, Windo
         )
         return replace(self._solve(problem, None, holdings, mean.index, pd.Index([])), shrinkage="none")
 
-    def _mean(self, returns: pd.DataFrame, sample_mean: np.ndarray) -> tuple[np.ndarray, Notices]:
+    def _mean(
+        self, universe: Universe, is_estimated: np.ndarray, estimated_mean: np.ndarray
+    ) -> tuple[np.ndarray, Notices]:
+        """The mean of each asset in percent, less the benchmark's if the model is relative."""
+        returns, benchmark = universe.returns, universe.estimated.benchmark
+        hurdle = float(benchmark.mean()) if self.relative and benchmark is not None else 0.0
         if self.expected_returns is None:
-            return sample_mean, ()
-        mean = expected_mean(self.expected_returns, returns)
-        if np.median(np.abs(mean)) <= returns.std().median():
-            return to_percent(mean), ()
-        return to_percent(mean), (
+            mean = to_percent(returns.to_numpy().mean(axis=0) - hurdle)
+            mean[is_estimated] = estimated_mean
+            return mean, ()
+        given = expected_mean(self.expected_returns, returns, cash_column(returns.columns, self))
+        if np.median(np.abs(given)) <= returns.std().median():
+            return to_percent(given - hurdle), ()
+        return to_percent(given - hurdle), (
             "expected_returns are larger than a period's standard deviation. "
             "Check that they are fractions per period, not per year.",
         )
@@ -131,22 +162,59 @@ class OptimisingAllocator(SolverSettings, Estimating, CardinalitySettings, Windo
     ) -> Allocation:
         from drpo_zipline.solve.api import solve  # loads numba
 
-        constraints, rate_notices = constraints_per_period(self.constraints, dates)
+        constraints, rate_notices = constraints_per_period(self._mandate(), dates)
         mandate = fit_mandate(constraints, checked_holdings(holdings), problem.assets)
         problem = replace(
             problem, constraints=mandate.constraints, holdings=mandate.holdings, stranded=mandate.stranded
         )
-        problem, model_notices = self._pose(problem, estimate)
+        model, own_rate_notices = self._on_dates(dates)
+        rate_notices += own_rate_notices
+        problem, model_notices, terms = model._pose(problem, estimate)
         with explaining_infeasibility(rate_notices):
             solution = solve(problem, SolverSettings.of(self), mandate.holdings)
         return Allocation(
             weights=pd.Series(solution.weights, index=assets, name="weight"),
             problem=problem,
             solution=solution,
-            notices=(*rate_notices, *mandate.notices, *model_notices, *self._oracle_notices(solution)),
+            notices=(
+                *rate_notices,
+                *mandate.notices,
+                *self._loose_limit_notices(problem),
+                *model_notices,
+                *all_cash_notices(problem, solution.weights),
+                *solution.notices,
+                *self._oracle_notices(solution),
+            ),
+            terms=replace(terms, relative=self.relative),
+        )
+
+    def _mandate(self) -> list[Constraint]:
+        """The constraints, with those that the settings stand for."""
+        constraints = list(self.constraints)
+        if self.max_std is not None:
+            constraints.append(MaxStd(self.max_std))
+        if self.cash_asset is not None:
+            constraints.append(CashAsset(self.cash_asset))
+        return constraints
+
+    def _loose_limit_notices(self, problem: Problem) -> Notices:
+        """A limit above every asset's risk was probably meant per year."""
+        if self.max_std is None:
+            return ()
+        riskiest = to_fraction(float(np.sqrt(problem.covariance.variances.max())))
+        if self.max_std <= riskiest * problem.limits.most_gross:
+            return ()
+        return (
+            f"max_std (--max-std) is per period, and {self.max_std:g} is more than any portfolio's, so it "
+            "limits nothing. Divide a yearly figure by the square root of the periods in a year.",
         )
 
     def _oracle_notices(self, solution: Solution) -> Notices:
-        if self.oracle == "auto" or solution.oracle is not None:
+        if self.oracle not in ("clarabel", "mosek") or solution.oracle is not None:
             return ()
         return (f"The {self.oracle} oracle was not used: only --method cutting-plane has one.",)
+
+
+def with_risk_weight(problem: Problem, weight: float) -> Problem:
+    """The problem of minimising ``-mean + weight * standard deviation``."""
+    return replace(problem, kappa1=weight**2, kappa2=max(weight**2, 1.0))

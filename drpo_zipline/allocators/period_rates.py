@@ -55,7 +55,7 @@ def constraints_per_period(
     notices: list[str] = []
     for place, constraint in enumerate(constraints):
         if isinstance(constraint, MinReturn):
-            frequency = _frequency_of(dates)
+            frequency = frequency_of(dates)
             notices += absurd_rate_notices("min_return", constraint.rate, frequency, dates)
             rate = per_period("min_return", constraint.rate, frequency, dates)
             fitted[place] = replace(constraint, rate=rate)
@@ -64,7 +64,7 @@ def constraints_per_period(
 
 @contextmanager
 def explaining_infeasibility(notices: Sequence[str]) -> Iterator[None]:
-    """An absurd floor usually leaves no portfolio to carry its notice, so the error carries it."""
+    """Notices that may explain a conflict have no portfolio to carry them, so the error carries them."""
     try:
         yield
     except InfeasibleError as error:
@@ -72,7 +72,7 @@ def explaining_infeasibility(notices: Sequence[str]) -> Iterator[None]:
         raise
 
 
-def _frequency_of(dates: pd.Index) -> str | None:
+def frequency_of(dates: pd.Index) -> str | None:
     """An allocator takes rows at any spacing, which then says nothing about a period's length."""
     try:
         return infer_frequency(dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates)

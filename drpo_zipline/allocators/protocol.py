@@ -8,8 +8,11 @@ from typing import Protocol, TypeGuard, runtime_checkable
 import pandas as pd
 
 from drpo_zipline.allocators.allocation import Allocation
+from drpo_zipline.allocators.cash import require_cash_column
 from drpo_zipline.allocators.daily import window_with_daily
+from drpo_zipline.allocators.given_benchmark import window_with_benchmark
 from drpo_zipline.allocators.window import Window
+from drpo_zipline.allocators.wrapping import model_setting
 
 
 @runtime_checkable
@@ -27,7 +30,8 @@ class Allocator(Protocol):
 
         ``holdings`` are the current weights by name, and may name assets that ``returns`` lacks.
         Trading costs are spread over ``holding_periods``. An ``allocate`` that also has the keyword
-        ``daily_returns`` is given the days behind the window, or None if the data has none.
+        ``daily_returns`` is given the days behind the window, or None if the data has none. One with the
+        keyword ``benchmark`` is given the benchmark's returns, by day if it gets days, or None.
         """
 
 
@@ -41,6 +45,7 @@ class WindowAllocator(ABC):
         holdings: pd.Series | None = None,
         holding_periods: int = 52,
         daily_returns: pd.DataFrame | None = None,
+        benchmark: pd.Series | str | None = None,
     ) -> Allocation:
         """Choose weights from ``returns`` (fractions; a row per period and a column per asset).
 
@@ -49,14 +54,29 @@ class WindowAllocator(ABC):
 
         ``daily_returns`` are the same returns day by day, for ``covariance="adaptive"`` or ``"factor"``.
         They may have blanks on holidays. Days outside the periods of ``returns`` are not read.
+
+        ``benchmark`` is what ``relative=True`` subtracts: a Series of returns, by day if ``daily_returns``
+        are used; the name of a column, which is then not bought; or ``"equal-weight"``.
         """
-        if daily_returns is None:
-            return self._allocate(Window(returns), holdings, holding_periods)
-        if self._uses_daily:
-            return self._allocate(window_with_daily(returns, daily_returns), holdings, holding_periods)
-        allocation = self._allocate(Window(returns), holdings, holding_periods)
-        unused = "daily_returns were not used: only the adaptive and the factor covariance read them."
-        return replace(allocation, notices=(unused, *allocation.notices))
+        notices = []
+        window = Window(returns)
+        if daily_returns is not None and self._uses_daily:
+            window = window_with_daily(returns, daily_returns)
+        elif daily_returns is not None:
+            notices.append(
+                "daily_returns were not used: only the adaptive and the factor covariance read them."
+            )
+        if benchmark is not None:
+            window = window_with_benchmark(window, benchmark, self)
+            if not is_relative(self):
+                notices.append("The benchmark is not subtracted from the returns without relative=True.")
+        if isinstance(returns, pd.DataFrame):
+            require_cash_column(window.returns.columns, self)
+        allocation = self._allocate(window, holdings, holding_periods)
+        weights = allocation.weights
+        if len(weights) < returns.shape[1]:  # a column was the benchmark
+            weights = weights.reindex(returns.columns, fill_value=0.0)
+        return replace(allocation, weights=weights, notices=(*notices, *allocation.notices))
 
     @property
     def _uses_daily(self) -> bool:
@@ -70,7 +90,12 @@ class WindowAllocator(ABC):
 
 def uses_daily(allocator: Allocator) -> bool:
     """Whether it is worth reading daily returns for this allocator's windows."""
-    return allocator._uses_daily if _is_ours(allocator) else _takes_daily_returns(allocator)
+    return allocator._uses_daily if _is_ours(allocator) else _takes(allocator, "daily_returns")
+
+
+def is_relative(allocator: object) -> bool:
+    """Whether the allocator, or the one that it wraps, needs a benchmark in its windows."""
+    return model_setting(allocator, "relative") is True
 
 
 def allocate_window(
@@ -82,8 +107,13 @@ def allocate_window(
     """
     if _is_ours(allocator):
         return allocator._allocate(window, holdings, holding_periods)
-    days = {"daily_returns": window.daily} if _takes_daily_returns(allocator) else {}
-    return allocator.allocate(window.returns, holdings=holdings, holding_periods=holding_periods, **days)
+    by_day = _takes(allocator, "daily_returns") and window.daily is not None
+    offered = {
+        "daily_returns": window.daily,
+        "benchmark": window.daily_benchmark if by_day else window.benchmark,
+    }
+    taken = {name: value for name, value in offered.items() if _takes(allocator, name)}
+    return allocator.allocate(window.returns, holdings=holdings, holding_periods=holding_periods, **taken)
 
 
 def _is_ours(allocator: Allocator) -> TypeGuard[WindowAllocator]:
@@ -91,5 +121,5 @@ def _is_ours(allocator: Allocator) -> TypeGuard[WindowAllocator]:
     return inherited and isinstance(allocator, WindowAllocator)
 
 
-def _takes_daily_returns(allocator: Allocator) -> bool:
-    return "daily_returns" in inspect.signature(allocator.allocate).parameters
+def _takes(allocator: Allocator, keyword: str) -> bool:
+    return keyword in inspect.signature(allocator.allocate).parameters

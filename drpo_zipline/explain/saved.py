@@ -16,6 +16,8 @@ from drpo_zipline.explain.saved_records import (
     problem_record,
     solution_from_record,
     solution_record,
+    terms_from_record,
+    terms_record,
     texts,
 )
 from drpo_zipline.explain.scenarios import solved_problem
@@ -50,7 +52,7 @@ def save_allocation(allocation: Allocation, path: PathLike) -> Path:
         "shrinkage": allocation.shrinkage,
         "notices": list(allocation.notices),
         "solution": solution_record(solution),
-        "problem": problem_record(problem),
+        "problem": problem_record(problem) | terms_record(allocation.terms),
     }
     write_document(path, _FORMAT, _VERSION, {"checksum": _checksum(body), **body})
     return Path(path)
@@ -59,7 +61,8 @@ def save_allocation(allocation: Allocation, path: PathLike) -> Path:
 def _allocation_from(document: dict[str, Any]) -> Allocation:
     if document.get("checksum") != _checksum(document):
         raise StorageError("Its checksum does not match, so it was edited or damaged after it was saved.")
-    problem = problem_from_record(entry(document, "problem", dict, "a problem"))
+    record = entry(document, "problem", dict, "a problem")
+    problem = problem_from_record(record)
     solution = solution_from_record(entry(document, "solution", dict, "a solution"), problem)
     offered = pd.Index(texts(document, "offered"))
     if offered.has_duplicates or not set(problem.assets) <= set(offered):
@@ -70,6 +73,7 @@ def _allocation_from(document: dict[str, Any]) -> Allocation:
         solution=solution,
         shrinkage=entry(document, "shrinkage", str | None, "text or null"),
         notices=texts(document, "notices"),
+        terms=terms_from_record(record),
     )
 
 
@@ -90,4 +94,5 @@ def solve_again(allocation: Allocation, *, solver: SolverSettings | None = None)
     problem, _ = solved_problem(allocation, "problem to solve again")
     solution = solve(problem, SolverSettings.of(solver or SolverSettings()), None)
     weights = _weights(problem, solution, allocation.weights.index)
-    return replace(allocation, weights=weights, solution=solution)
+    notices = tuple(dict.fromkeys((*allocation.notices, *solution.notices)))
+    return replace(allocation, weights=weights, solution=solution, notices=notices)

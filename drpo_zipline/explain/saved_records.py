@@ -7,6 +7,7 @@ from typing import Any, get_args
 
 import numpy as np
 
+from drpo_zipline.allocators.terms import Terms
 from drpo_zipline.arrays import Vector
 from drpo_zipline.errors import StorageError
 from drpo_zipline.estimation.covariance.forms import (
@@ -15,12 +16,12 @@ from drpo_zipline.estimation.covariance.forms import (
     FactorCovariance,
 )
 from drpo_zipline.model import constraints
-from drpo_zipline.model.constraints import Constraint
-from drpo_zipline.model.objective import objective
+from drpo_zipline.model.constraints import CashAsset, Constraint
+from drpo_zipline.model.objective import objective, worst_case_loss
 from drpo_zipline.model.problem import MAX_ASSETS, Problem
 from drpo_zipline.model.solution import Solution, Status
 from drpo_zipline.model.utility import Utility
-from drpo_zipline.model.worst_case import worst_case
+from drpo_zipline.settings import ScoringSettings, parse_setting
 
 Record = Mapping[str, Any]
 
@@ -73,6 +74,11 @@ def _number(record: Record, key: str) -> float:
     return float(_numbers(record, key))
 
 
+def _optional_number(record: Record, key: str) -> float | None:
+    """For an entry that may be null, and that version 1 lacks."""
+    return None if record.get(key) is None else _number(record, key)
+
+
 def _count(record: Record, key: str) -> int:
     value = _number(record, key)
     if value < 0 or not value.is_integer():
@@ -120,9 +126,42 @@ def problem_record(problem: Problem) -> dict[str, Any]:
         "holdings": None if problem.holdings is None else _listed(problem.holdings),
         "stranded": float(problem.stranded),
         "holding_periods": int(problem.holding_periods),
+        "norm_penalty": float(problem.norm_penalty),
+        "sharpe_over": None if problem.sharpe_over is None else float(problem.sharpe_over),
         "mean": _listed(problem.mean),
         **_covariance_record(problem.covariance),
     }
+
+
+def terms_record(terms: Terms) -> dict[str, Any]:
+    """What the problem means, to be stored with it."""
+    return {
+        "relative": terms.relative,
+        "level": terms.level,
+        "cvar_kappas": None if terms.kappas is None else list(terms.kappas),
+        "radius": terms.radius,
+    }
+
+
+def terms_from_record(record: Record) -> Terms:
+    """Version 1 has none of these entries, and means the defaults."""
+    if "relative" not in record:
+        return Terms()
+    kappas = None
+    if record.get("cvar_kappas") is not None:
+        kappa1, kappa2 = _numbers(record, "cvar_kappas", 2).tolist()
+        if kappa1 < 0 or kappa2 <= 0:
+            raise _unusable("cvar_kappas", "a kappa1 of 0 or more and a kappa2 above 0")
+        kappas = kappa1, kappa2
+    radius = _optional_number(record, "radius")
+    if radius is not None and radius < 0:
+        raise _unusable("radius", "0 or more")
+    return Terms(
+        relative=entry(record, "relative", bool, "true or false"),
+        level=parse_setting(ScoringSettings, "level", _number(record, "level")),
+        kappas=kappas,
+        radius=radius,
+    )
 
 
 def _covariance_record(covariance: Covariance) -> dict[str, Any]:
@@ -131,26 +170,28 @@ def _covariance_record(covariance: Covariance) -> dict[str, Any]:
     return {"covariance": _listed(covariance.matrix)}
 
 
-def _factor_covariance(record: Record, size: int) -> FactorCovariance:
+def _factor_covariance(record: Record, is_cash: np.ndarray) -> FactorCovariance:
     """Version 1 has one ``noise`` for all assets, and later versions a ``specific`` variance for each."""
+    size = len(is_cash)
     if "noise" in record:
         specific = np.full(size, _number(record, "noise"))
     else:
         specific = _numbers(record, "specific", size)
-    if (specific <= 0).any():
+    if (specific[~is_cash] <= 0).any():
         raise StorageError("Its covariance is not positive definite: specific variances should be above 0.")
     return FactorCovariance(_numbers(record, "factor", size, None), specific)
 
 
-def _covariance_from_record(record: Record, size: int) -> Covariance:
+def _covariance_from_record(record: Record, is_cash: np.ndarray) -> Covariance:
+    """Only cash may be riskless."""
     if "factor" in record:
-        return _factor_covariance(record, size)
-    covariance = _numbers(record, "covariance", size, size)
+        return _factor_covariance(record, is_cash)
+    covariance = _numbers(record, "covariance", len(is_cash), len(is_cash))
     scale = np.sqrt(np.abs(np.diag(covariance)))
     if (np.abs(covariance - covariance.T) > _SYMMETRY_TOLERANCE * np.outer(scale, scale)).any():
         raise StorageError("Its covariance is not symmetric.")
     try:
-        np.linalg.cholesky(covariance)
+        np.linalg.cholesky(covariance[np.ix_(~is_cash, ~is_cash)])
     except np.linalg.LinAlgError:
         raise StorageError("Its covariance is not positive definite.") from None
     return DenseCovariance(covariance)
@@ -164,6 +205,8 @@ def problem_from_record(record: Record) -> Problem:
         raise _unusable("assets", f"1 to {MAX_ASSETS} different names")
     if (stranded := _number(record, "stranded")) < 0:
         raise _unusable("stranded", "0 or more")
+    mandate = tuple(map(_constraint_from_record, entry(record, "constraints", list, "a list")))
+    cash = {constraint.asset for constraint in mandate if isinstance(constraint, CashAsset)}
     return Problem(
         assets=assets,
         mean=_numbers(record, "mean", size),
@@ -173,11 +216,13 @@ def problem_from_record(record: Record) -> Problem:
         kappa2=_number(record, "kappa2"),
         gamma=math.inf if record.get("gamma", 0) is None else _number(record, "gamma"),
         ignore_mean=entry(record, "ignore_mean", bool, "true or false"),
-        constraints=tuple(map(_constraint_from_record, entry(record, "constraints", list, "a list"))),
+        constraints=mandate,
         holdings=None if record.get("holdings", 0) is None else _numbers(record, "holdings", size),
         stranded=stranded,
         holding_periods=_count(record, "holding_periods"),
-        covariance=_covariance_from_record(record, size),
+        covariance=_covariance_from_record(record, np.array([asset in cash for asset in assets])),
+        norm_penalty=_optional_number(record, "norm_penalty") or 0.0,
+        sharpe_over=_optional_number(record, "sharpe_over"),
     )
 
 
@@ -185,7 +230,8 @@ def solution_record(solution: Solution) -> dict[str, Any]:
     """A search that stopped before it had any bound is stored with a null one."""
     bound = float(solution.lower_bound) if math.isfinite(solution.lower_bound) else None
     counts = {"cuts": int(solution.cuts), "nodes": int(solution.nodes)}
-    return asdict(solution) | counts | {"weights": _listed(solution.weights), "lower_bound": bound}
+    fields = {name: value for name, value in asdict(solution).items() if name != "notices"}
+    return fields | counts | {"weights": _listed(solution.weights), "lower_bound": bound}
 
 
 def _check_solution(solution: Solution, problem: Problem) -> None:
@@ -193,7 +239,7 @@ def _check_solution(solution: Solution, problem: Problem) -> None:
         raise StorageError(f"Its portfolio breaks {', '.join(broken)}.")
     for name, stated, actual in (
         ("objective", solution.objective, objective(problem, solution.weights)),
-        ("worst-case loss", solution.worst_case_loss, worst_case(problem, solution.weights).value),
+        ("worst-case loss", solution.worst_case_loss, worst_case_loss(problem, solution.weights)),
     ):
         if not math.isclose(stated, actual, rel_tol=_VALUE_TOLERANCE, abs_tol=_VALUE_TOLERANCE):
             raise StorageError(f"It gives the {name} as {stated:.8g}, but its portfolio's is {actual:.8g}.")

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from drpo_zipline.allocators.allocation import Allocation
+from drpo_zipline.allocators.terms import Terms, has_worst_case
 from drpo_zipline.arrays import Vector
 from drpo_zipline.errors import SettingsError
 from drpo_zipline.model.problem import Problem
-from drpo_zipline.model.scenarios import worst_case_distribution
+from drpo_zipline.model.scenarios import Scenarios, moment_set_tail, wasserstein_tail, worst_case_distribution
 from drpo_zipline.model.solution import Solution
-from drpo_zipline.units import to_fraction
+from drpo_zipline.units import to_fraction, to_percent
 
 # A scenario is named by how many standard deviations the portfolio's return lies from its mean.
 _NAME_EDGES = (-3.0, -1.0, -0.25, 0.25, 1.0, 3.0)
@@ -23,7 +24,7 @@ def solved_problem(allocation: Allocation, purpose: str) -> tuple[Problem, Solut
     if allocation.problem is None or allocation.solution is None:
         raise SettingsError(
             f"Equal weight solves no problem, so there is no {purpose}. "
-            "Choose the model (--model) dr, ro or min-variance."
+            "Choose another model (--model), such as dr."
         )
     return allocation.problem, allocation.solution
 
@@ -38,27 +39,44 @@ def _scenario_names(deviations: Vector) -> list[str]:
     return names
 
 
+def _worst_distribution(problem: Problem, weights: Vector, terms: Terms) -> Scenarios:
+    if terms.kappas is not None:
+        return moment_set_tail(problem, weights, terms.kappas, terms.level)
+    if terms.radius is not None:
+        return wasserstein_tail(problem, weights, to_percent(terms.radius), terms.level)
+    return worst_case_distribution(problem, weights)
+
+
+def _losses(problem: Problem, returns: Vector, terms: Terms) -> Vector:
+    """CVaR is the mean of the value at risk plus the loss beyond it, scaled by the tail's probability."""
+    if not terms.minimises_cvar:
+        return problem.utility.loss(returns)
+    value_at_risk = -returns.max()
+    return value_at_risk + (-returns - value_at_risk) / (1 - terms.level)
+
+
 def stress_scenarios(allocation: Allocation, *, all_assets: bool = False) -> pd.DataFrame:
     """The worst-case distribution of one period's returns: a row for each scenario, worst first.
 
     The columns are ``probability``; ``deviations``, the portfolio's distance from its mean in standard
     deviations; ``portfolio_return``; ``loss_percent``, whose expectation is the worst-case loss; and the
-    return of each held asset, or of every asset with ``all_assets``. Returns are fractions.
+    return of each held asset, or of every asset with ``all_assets``. Returns are fractions, and for a
+    relative model active ones. For a model of CVaR, the first scenario's return is minus that CVaR.
     """
     problem, solution = solved_problem(allocation, "worst case")
-    if problem.ignore_mean:
+    if not has_worst_case(problem):
         raise SettingsError(
-            "Minimum variance has no ambiguity set, so there is no worst case. "
-            "Choose the model (--model) dr or ro."
+            f"{'Minimum variance' if problem.ignore_mean else 'The Sharpe ratio'} has no ambiguity set, so "
+            "there is no worst case. Choose the model (--model) dr, ro, cvar or wasserstein."
         )
-    scenarios = worst_case_distribution(problem, solution.weights)
+    scenarios = _worst_distribution(problem, solution.weights, allocation.terms)
     portfolio = scenarios.returns @ solution.weights
     names = pd.Index(_scenario_names(scenarios.deviations), name="scenario")
     outcomes = {
         "probability": scenarios.probabilities,
         "deviations": scenarios.deviations,
         "portfolio_return": to_fraction(portfolio),
-        "loss_percent": problem.utility.loss(portfolio),
+        "loss_percent": _losses(problem, portfolio, allocation.terms),
     }
     returns = pd.DataFrame(to_fraction(scenarios.returns), index=names, columns=list(problem.assets))
     shown = returns if all_assets else returns.loc[:, solution.weights != 0]
@@ -69,10 +87,10 @@ def risk_shares(allocation: Allocation) -> pd.Series:
     """Each holding's share of the risk, ``x_i (Sigma x)_i / x' Sigma x``, largest first.
 
     The shares sum to 1, and a hedge's is negative. They also split each stress scenario's distance from the
-    mean return.
+    mean return. Riskless cash has a share of 0, also when it is the whole portfolio.
     """
     problem, solution = solved_problem(allocation, "covariance to share out")
     contributions = solution.weights * (problem.covariance @ solution.weights)
     assets = pd.Index(problem.assets, name="asset")
-    shares = pd.Series(contributions / contributions.sum(), index=assets, name="risk_share")
+    shares = pd.Series(contributions / (contributions.sum() or 1.0), index=assets, name="risk_share")
     return shares[solution.weights != 0].sort_values(ascending=False, kind="stable")

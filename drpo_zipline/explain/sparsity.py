@@ -33,9 +33,14 @@ def _checked_ks(ks: Iterable[int]) -> list[int]:
     return sorted(values)
 
 
+def names_held(problem: Problem, solution: Solution) -> int:
+    """How many of the k slots a portfolio takes. Cash takes none."""
+    return int(np.count_nonzero(solution.weights[~problem.limits.is_cash]))
+
+
 def _solve_from_best(problem: Problem, solver: SolverSettings, known: list[Solution]) -> Solution | None:
     """Starting from the best known portfolio keeps the objective from rising with k, even at a time limit."""
-    allowed = [solution for solution in known if np.count_nonzero(solution.weights) <= problem.k]
+    allowed = [solution for solution in known if names_held(problem, solution) <= problem.k]
     start = min(allowed, key=lambda solution: solution.objective).weights if allowed else None
     try:
         solution = solve(problem, solver, start)
@@ -46,10 +51,10 @@ def _solve_from_best(problem: Problem, solver: SolverSettings, known: list[Solut
     return solution
 
 
-def _row(solution: Solution | None) -> tuple[float, float, str, int]:
+def _row(problem: Problem, solution: Solution | None) -> tuple[float, float, str, int]:
     if solution is None:
         return math.nan, math.nan, "infeasible", 0
-    return solution.objective, solution.lower_bound, solution.status, int(np.count_nonzero(solution.weights))
+    return solution.objective, solution.lower_bound, solution.status, names_held(problem, solution)
 
 
 def price_of_sparsity(
@@ -59,6 +64,7 @@ def price_of_sparsity(
 
     The table is indexed by k. It has ``objective`` and ``lower_bound`` in percent per period, ``status``, and
     the number of assets ``held``. A k at which the constraints cannot hold has the status ``infeasible``.
+    For the Sharpe ratio, the objective and its bound are minus that ratio.
     Pass the allocator as ``solver`` to use its method and time limit in place of the defaults.
     """
     problem, original = solved_problem(allocation, "price of sparsity")
@@ -74,6 +80,6 @@ def price_of_sparsity(
             solutions[k] = _solve_from_best(replace(problem, k=k), settings, known)
     finally:
         report_progress(Progress(_TASK, finished=True))
-    rows = [_row(solutions[min(k, size)]) for k in values]
+    rows = [_row(problem, solutions[min(k, size)]) for k in values]
     columns = ["objective", "lower_bound", "status", "held"]
     return pd.DataFrame(rows, index=pd.Index(values, name="k"), columns=columns)

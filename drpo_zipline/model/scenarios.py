@@ -38,6 +38,55 @@ def worst_case_distribution(problem: Problem, weights: Vector) -> Scenarios:
     stretch = math.sqrt(max(problem.kappa2 - mix.shift**2, 0.0) / variance) if variance > 0 else 0.0
     deviations = -mix.shift - stretch * distances
     order = np.argsort(deviations, kind="stable")
-    direction = problem.covariance @ weights / problem.deviation(weights)
-    returns = problem.objective_mean + np.outer(deviations[order], direction)
+    returns = problem.objective_mean + np.outer(deviations[order], _direction(problem, weights))
     return Scenarios(probabilities[order], deviations[order], returns)
+
+
+def tail_deviations(level: float) -> float:
+    """The most standard deviations by which any distribution's CVaR can lie beyond its mean."""
+    return math.sqrt(level / (1 - level))
+
+
+def cvar_deviations(kappa1: float, kappa2: float, level: float) -> float:
+    """c in the worst CVaR over the moment set, ``-m + c sigma``."""
+    return -float(_moment_set_deviations(kappa1, kappa2, level)[0])
+
+
+def moment_set_tail(
+    problem: Problem, weights: Vector, kappas: tuple[float, float], level: float
+) -> Scenarios:
+    """The two outcomes that attain the worst CVaR over the moment set."""
+    deviations = _moment_set_deviations(*kappas, level)
+    returns = problem.mean + np.outer(deviations, _direction(problem, weights))
+    return Scenarios(np.array([1 - level, level]), deviations, returns)
+
+
+def wasserstein_tail(problem: Problem, weights: Vector, radius: float, level: float) -> Scenarios:
+    """The mean returns in the two outcomes that attain the worst CVaR within ``radius``, in percent.
+
+    The adversary moves only the tail, straight against the weights. A move of ``radius / sqrt(1 - level)``
+    with probability ``1 - level`` uses the whole radius.
+    """
+    returns = problem.mean + np.outer(_two_points(level), _direction(problem, weights))
+    returns[0] -= radius / math.sqrt(1 - level) * weights / np.linalg.norm(weights)
+    sigma = problem.deviation(weights)
+    deviations = (returns - problem.mean) @ weights / sigma if sigma > 0 else _two_points(level)
+    return Scenarios(np.array([1 - level, level]), deviations, returns)
+
+
+def _two_points(level: float) -> Vector:
+    """The outcomes, with probabilities ``1 - level`` and ``level``, that have mean 0 and variance 1."""
+    tail = tail_deviations(level)
+    return np.array([-tail, 1 / tail])
+
+
+def _moment_set_deviations(kappa1: float, kappa2: float, level: float) -> Vector:
+    """The adversary lowers the mean by ``shift`` deviations, and spends the rest of kappa2 on variance."""
+    shift = math.sqrt(min(kappa1, kappa2 * (1 - level)))
+    return math.sqrt(kappa2 - shift**2) * _two_points(level) - shift
+
+
+def _direction(problem: Problem, weights: Vector) -> Vector:
+    """How far each asset moves when the portfolio moves one deviation. Cash alone never moves."""
+    sigma = problem.deviation(weights)
+    return problem.covariance @ weights / sigma if sigma > 0 else np.zeros(len(weights))

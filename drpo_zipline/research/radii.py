@@ -4,21 +4,21 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, TypeGuard
 
-from drpo_zipline.allocators.distributionally_robust import DRAllocator
+from drpo_zipline.allocators.calibrated import CalibratedAllocator
 from drpo_zipline.allocators.ellipsoidal import ROAllocator
-from drpo_zipline.allocators.input_checks import usable_window
+from drpo_zipline.allocators.input_checks import eligible_window
 from drpo_zipline.allocators.window import Window
 from drpo_zipline.estimation.bootstrap.cost import long_bootstrap_notices
 from drpo_zipline.estimation.calibration import Kappas
 
-Robust = DRAllocator | ROAllocator
+Robust = CalibratedAllocator
 
 
 def needs_calibration(allocator: object) -> TypeGuard[Robust]:
-    """Whether the allocator would run the bootstrap."""
-    if isinstance(allocator, DRAllocator):
-        return allocator.kappa1 is None or allocator.kappa2 is None
-    return isinstance(allocator, ROAllocator) and allocator.kappa1 is None
+    """Whether the allocator would run the bootstrap of kappa1 and kappa2."""
+    if isinstance(allocator, ROAllocator):
+        return allocator.kappa1 is None
+    return isinstance(allocator, Robust) and (allocator.kappa1 is None or allocator.kappa2 is None)
 
 
 def bootstrap_settings(allocator: Robust) -> dict[str, Any]:
@@ -26,12 +26,14 @@ def bootstrap_settings(allocator: Robust) -> dict[str, Any]:
     names = ["resamples", "seed", "shrinkage", "ddof", "covariance_estimator"]
     if allocator.covariance != "sample":
         names += ["covariance", "half_life", "factors"]
+    names += [name for name in ("relative", "cash_asset") if getattr(allocator, name)]
     return {name: getattr(allocator, name) for name in names}
 
 
 def calibrate_window(allocator: Robust, window: Window, confidences: Sequence[float]) -> list[Kappas]:
     """The radii the allocator would find on ``window`` at each confidence, from one set of resamples."""
-    estimate = allocator._estimate(usable_window(window)[0])
+    eligible, _ = eligible_window(window, allocator)
+    estimate = allocator._estimate(allocator._universe(eligible).estimated)
     return estimate.calibrate(
         confidences, resamples=allocator.resamples, seed=allocator.seed, threads=allocator.threads
     )

@@ -33,7 +33,7 @@ def rebalance_once(
     a record that keeps them and says why, and ``"raise"`` raises the cause with the model and date.
     """
     current = _held(holdings)
-    eligible, notices = eligible_window(window)
+    eligible, notices = eligible_window(window, allocator)
     try:
         if eligible.returns.columns.empty:
             raise DataError(

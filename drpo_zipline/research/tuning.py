@@ -11,6 +11,8 @@ from drpo_zipline.allocators.allocation import Allocation
 from drpo_zipline.allocators.input_checks import usable_window
 from drpo_zipline.allocators.optimising import OptimisingAllocator
 from drpo_zipline.allocators.protocol import Allocator, WindowAllocator, allocate_window, uses_daily
+from drpo_zipline.allocators.relative import active_window
+from drpo_zipline.allocators.wasserstein import WassersteinAllocator
 from drpo_zipline.allocators.window import Window
 from drpo_zipline.errors import DataError, InfeasibleError, SettingsError
 from drpo_zipline.research.metrics import METRICS
@@ -33,7 +35,8 @@ class TunedAllocator(TuningSettings, WindowAllocator):
     The window's last third is cut into ``tune_folds`` blocks. Each combination of ``tune_k`` and
     ``tune_gamma`` is fitted on the rows before a block and applied to that block. The one whose pooled
     returns have the best ``tune_metric`` is fitted again on the whole window; a tie goes to the first listed.
-    All combinations use the radii calibrated once on the whole window.
+    All combinations use the radii calibrated once on the whole window. A relative model is judged on
+    its active returns.
     """
 
     allocator: OptimisingAllocator
@@ -41,9 +44,7 @@ class TunedAllocator(TuningSettings, WindowAllocator):
     def __post_init__(self) -> None:
         super().__post_init__()
         if not isinstance(self.allocator, OptimisingAllocator):
-            raise SettingsError(
-                "Only DR, RO and minimum variance can be tuned. Pass one, such as DRAllocator()."
-            )
+            raise SettingsError("Only the optimising models can be tuned. Pass one, such as DRAllocator().")
         if not (self.tune_k or self.tune_gamma):
             raise SettingsError(
                 "There is nothing to tune. Give tune_k (--tune-k) or tune_gamma (--tune-gamma)."
@@ -62,7 +63,7 @@ class TunedAllocator(TuningSettings, WindowAllocator):
 
     def _allocate(self, window: Window, holdings: pd.Series | None, holding_periods: int) -> Allocation:
         """Allocate with the best combination; the first notice names it."""
-        usable, _ = usable_window(window)
+        usable, _ = usable_window(window, self)
         edges = self._block_edges(len(usable.returns))
         allocator, notices = self._calibrated(usable)
         scores, failures = [], []
@@ -104,6 +105,10 @@ class TunedAllocator(TuningSettings, WindowAllocator):
         return np.linspace(periods - validated, periods, self.tune_folds + 1).astype(int)
 
     def _calibrated(self, window: Window) -> tuple[OptimisingAllocator, tuple[str, ...]]:
+        if isinstance(self.allocator, WassersteinAllocator) and self.allocator.radius is None:
+            estimate = self.allocator._estimate(self.allocator._universe(window).estimated)
+            radius, notices = self.allocator._radius(estimate)
+            return replace(self.allocator, radius=radius), notices
         if not needs_calibration(self.allocator):
             return self.allocator, ()
         (kappas,) = calibrate_window(self.allocator, window, [self.allocator.confidence])
@@ -114,13 +119,14 @@ class TunedAllocator(TuningSettings, WindowAllocator):
     ) -> float:
         """Lower is better. Validation starts from cash: the real holdings were chosen knowing its rows."""
         holdings, earned = None, []
+        judged = (active_window(window) if candidate.relative else window).returns.to_numpy()
         for start, end in pairwise(edges):
             allocation = allocate_window(
                 candidate, window.first(start), holdings=holdings, holding_periods=holding_periods
             )
             stop_if_interrupted(allocation)
             holdings = allocation.weights
-            earned.append(window.returns.to_numpy()[start:end] @ holdings.to_numpy())
+            earned.append(judged[start:end] @ holdings.to_numpy())
         value = METRICS[self.tune_metric](np.concatenate(earned), ScoringSettings())
         loss = -value if self.tune_metric in _HIGHER_IS_BETTER else value
         return round(loss, _TIE_DECIMALS) if np.isfinite(loss) else np.inf

@@ -14,7 +14,27 @@ _NAMES = Several(Name(), MOST_ASSETS)
 
 
 @dataclass(frozen=True, kw_only=True)
-class MandateSettings(Settings):
+class CashSettings(Settings):
+    """Which column is cash."""
+
+    cash_asset: str | None = setting(
+        None, Name(), "The column that is cash: riskless, not counted in k, and subject to weight limits."
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class RiskLimitSettings(Settings):
+    """The limit on risk."""
+
+    max_std: float | None = setting(
+        None,
+        Number(1e-6, 10, share=True),
+        "Limit on the standard deviation per period; with --relative, on the tracking error.",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class MandateSettings(RiskLimitSettings, CashSettings):
     """The constraints that fit in a flag. Text for a per-asset value is the path of a file."""
 
     heading = "Mandate"

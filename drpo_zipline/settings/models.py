@@ -1,18 +1,62 @@
-"""Which models to use, how many assets they may hold, and DR's objective."""
+"""Which models to use, how many assets they may hold, and their objectives."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from drpo_zipline.errors import SettingsError
-from drpo_zipline.settings.base import Settings, setting
+from drpo_zipline.settings.base import Settings, describe, setting
 from drpo_zipline.settings.values import Choice, Number, Several, Whole
 
-MODELS = ("dr", "ro", "ew", "min-variance")
+COMPARED_MODELS = ("dr", "ro", "ew", "min-variance")
+MODELS = COMPARED_MODELS
 MOST_ASSETS = 1_000_000
 MOST_PIECES = 30
 
+_SWITCH_WORDS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+
+
+class Switch:
+    """On or off. Its flag takes no value."""
+
+    metavar = "true|false"
+
+    def parse(self, value: object) -> bool:
+        word = str(value).strip().lower()
+        if word not in _SWITCH_WORDS:
+            raise ValueError
+        return _SWITCH_WORDS[word]
+
+    def __str__(self) -> str:
+        return "true or false"
+
+
+def borrowed(group: type[Settings], name: str) -> Any:
+    """Declare a field as the setting ``name`` of ``group``, for a model that takes part of that group."""
+    item = next(item for item in describe(group) if item.name == name)
+    return setting(item.default, item.values, item.help, unset=item.unset)
+
 
 @dataclass(frozen=True, kw_only=True)
-class ModelSettings(Settings):
+class RelativeSettings(Settings):
+    """Whether a model looks at total returns or at active ones."""
+
+    relative: bool = setting(False, Switch(), "Optimise the returns less those of --benchmark.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class RadiusSettings(Settings):
+    """The size of the Wasserstein ball."""
+
+    radius: float | None = setting(
+        None,
+        Number(0, 10, share=True),
+        "Radius of the wasserstein model's ball, as a fraction per period.",
+        unset="bootstrap",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelSettings(RadiusSettings, RelativeSettings):
     """Which allocators a command uses."""
 
     heading = "Model"
@@ -21,7 +65,7 @@ class ModelSettings(Settings):
         (),
         Several(Choice(*MODELS), len(MODELS)),
         "The allocators to use.",
-        unset="dr for one portfolio, all four for a comparison",
+        unset="dr for one portfolio, the first four for a comparison",
     )
 
 

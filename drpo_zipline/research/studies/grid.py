@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from itertools import islice, product
 from typing import Any
 
-from drpo_zipline.allocators.distributionally_robust import DRAllocator
 from drpo_zipline.allocators.protocol import uses_daily
 from drpo_zipline.config.run_config import ALLOCATORS, SETTINGS, Config
 from drpo_zipline.errors import SettingsError
@@ -17,12 +16,19 @@ from drpo_zipline.settings.estimation import unused_by
 
 MOST_POINTS = 10_000
 
-_MODEL_SETTINGS = [item.name for item in describe(DRAllocator)]
+# The settings that score a run stay with every point. They decide the returns of these models too.
+_SCORING_IN_OBJECTIVE = {"cvar": "level", "wasserstein": "level", "max-sharpe": "risk_free"}
+_SCORING = [item.name for item in describe(ScoringSettings)]
+_MODEL_SETTINGS = list(
+    dict.fromkeys(
+        item.name for kind in ALLOCATORS.values() for item in describe(kind) if item.name not in _SCORING
+    )
+)
 _VARIABLE = (
     "model",
     "window",
     "every",
-    *(name for name in _MODEL_SETTINGS if name not in ("slopes", "intercepts", "threads")),
+    *(name for name in _MODEL_SETTINGS if name not in ("slopes", "intercepts", "threads", "cash_asset")),
     *("max_weight", "min_weight", "min_return", "max_turnover", "trading_cost", "max_short"),
 )
 _NO_EFFECT_ON_RETURNS = {"threads", "holdings"} | {
@@ -46,7 +52,8 @@ class Point:
     def identity(self) -> dict[str, Any]:
         """Equal for points whose returns must be equal, such as equal weight at two values of k."""
         settings = self.config.as_dict() | self.tuning.as_dict()
-        return {name: value for name, value in settings.items() if name not in _NO_EFFECT_ON_RETURNS}
+        ignored = _NO_EFFECT_ON_RETURNS - {_SCORING_IN_OBJECTIVE.get(self.config.model)}
+        return {name: value for name, value in settings.items() if name not in ignored}
 
 
 def grid_points(grid: Mapping[str, Any], config: Config, tuning: TuningSettings) -> list[Point]:

@@ -1,0 +1,91 @@
+"""The largest Sharpe ratio, or against a benchmark the largest information ratio."""
+
+from bisect import bisect_right
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import pandas as pd
+
+from drpo_zipline.allocators.allocation import Allocation
+from drpo_zipline.allocators.estimating import Estimate
+from drpo_zipline.allocators.optimising import Notices, OptimisingAllocator, Posed
+from drpo_zipline.allocators.period_rates import absurd_rate_notices, frequency_of, per_period
+from drpo_zipline.allocators.window import Window
+from drpo_zipline.data.frequency import periods_per_year
+from drpo_zipline.errors import DataError, InfeasibleError, SettingsError
+from drpo_zipline.messages import shown
+from drpo_zipline.model.problem import Problem
+from drpo_zipline.settings import ScoringSettings
+from drpo_zipline.settings.models import borrowed
+from drpo_zipline.settings.rates import DatedRates, RateInput, names_a_file
+from drpo_zipline.units import to_percent
+
+_STALE_AFTER = pd.Timedelta(days=366)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MaxSharpeAllocator(OptimisingAllocator):
+    """Maximise the mean in excess of ``risk_free``, net of trading costs, over the standard deviation.
+
+    ``risk_free`` is a fraction per period, a rate such as ``"4%/year"``, or dated yearly rates, of which a
+    window uses the one in force on its last date. Also takes the keywords of `MinVarianceAllocator`.
+    Raises `InfeasibleError` if no portfolio beats that rate.
+    """
+
+    label: ClassVar[str] = "Sharpe"
+
+    risk_free: RateInput = borrowed(ScoringSettings, "risk_free")  # noqa: RUF009 (it returns a field)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if names_a_file(self.risk_free):
+            raise SettingsError("Give risk_free as a number, a rate with its unit, or a Series.")
+
+    def _on_dates(self, dates: pd.Index) -> tuple[Self, Notices]:
+        if self.relative:
+            unused = "The risk-free rate cancels out of active returns, so the model does not use it."
+            return replace(self, risk_free=0.0), (unused,) if self.risk_free != 0 else ()
+        given, frequency = self.risk_free, frequency_of(dates)
+        if isinstance(given, DatedRates):
+            rate, notices = _rate_in_force(given, frequency, dates)
+            return replace(self, risk_free=rate), notices
+        assert isinstance(given, float | str)
+        rate = per_period("risk_free", given, frequency, dates)
+        return replace(self, risk_free=rate), absurd_rate_notices("risk_free", given, frequency, dates)
+
+    def _pose(self, problem: Problem, estimate: Estimate | None) -> Posed:
+        assert isinstance(self.risk_free, float)
+        return Posed(replace(problem, sharpe_over=to_percent(self.risk_free)))
+
+    def _allocate(self, window: Window, holdings: pd.Series | None, holding_periods: int) -> Allocation:
+        try:
+            return super()._allocate(window, holdings, holding_periods)
+        except InfeasibleError as error:
+            if error.conflict or not self.relative:
+                raise
+            raise InfeasibleError(
+                "No portfolio's mean beats the benchmark's, so the information ratio has no useful maximum. "
+                "To track the benchmark, choose --model min-variance."
+            ) from None
+
+
+def _rate_in_force(rates: DatedRates, frequency: str | None, dates: pd.Index) -> tuple[float, Notices]:
+    """The latest rate dated on or before the last of ``dates``, per period."""
+    if frequency is None:
+        raise SettingsError(
+            "The returns have no regular dates, so dated rates cannot apply. "
+            "Give risk_free (--risk-free) as one rate per period."
+        )
+    last = dates[-1].end_time if isinstance(dates, pd.PeriodIndex) else dates[-1]
+    day = last.date().isoformat()
+    known = bisect_right(rates.dates, day)
+    if not known:
+        raise DataError(
+            f"The rates of --risk-free ({shown(rates.source)}) begin on {rates.dates[0]}, after the window's "
+            f"last date, {day}. Give earlier rates."
+        )
+    since, yearly = rates.dates[known - 1], rates.rates[known - 1]
+    notices = rates.notices
+    if pd.Timestamp(day) - pd.Timestamp(since) > _STALE_AFTER:
+        notices += (f"The latest risk-free rate known, {yearly:.2%} a year, dates from {since}.",)
+    return yearly / periods_per_year(frequency, dates), notices
