@@ -63,6 +63,8 @@ class ReadOptions:
                 valid = is_text or value is None or option.default == ()
             if not valid:
                 raise SettingsError(f"--{option.name.replace('_', '-')} must be {allowed}, not {value!r}.")
+        if self.column is not None and {"close", "adjusted", "return"} & dict(self.columns).keys():
+            raise SettingsError("--column and --columns both say which column holds the values. Keep one.")
         if self.encoding is not None and not _is_text_encoding(self.encoding):
             raise SettingsError(
                 f"--encoding {self.encoding!r} is not a known text encoding. Try utf-8, cp1252 or shift_jis."

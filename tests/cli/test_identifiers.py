@@ -98,3 +98,13 @@ def test_holders_bear_a_delisting_return(tmp_path, values, loss):
         returns = engine(data, allocator, frequency="daily", **options, **own).returns.iloc[:, 0]
         assert returns.min() == pytest.approx(loss, abs=0.02)
         assert returns.idxmin() == days[14]
+
+
+def test_a_comparison_does_without_an_excluded_assets_bad_cell(drpo):
+    table = TABLE.copy()
+    table.loc[table.index[table["permno"] == 10003][7], "close"] = -1
+    table.to_csv("crsp.csv", index=False)
+    assert "-1 for KO" in drpo.error("backtest crsp.csv --window 5 --frequency daily")
+    assert "-1 for KO" in drpo.error("ingest crsp.csv --name spoiled")
+    shown = drpo("walk-forward crsp.csv --model ew --window 5 --frequency daily --exclude 10003")
+    assert "by leaving KO out of every model" in shown.stderr

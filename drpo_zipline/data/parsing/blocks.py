@@ -71,7 +71,9 @@ def _block_starts(grid: Grid, columns: range, above: np.ndarray, first_row: int)
         )
         if repeated or ((is_nameless or named_for_asset) and any(_is_whole_date(line[at]) for line in top)):
             starts.append(at)
-    others = (cells for at, cells in enumerate(zip(*top, strict=True)) if at not in starts)
+    others = (
+        cells for at, cells in enumerate(zip(*top, strict=True)) if at not in starts and at <= starts[-1] + 1
+    )
     only_numbers = all(any(is_missing(cell) or looks_like_number(cell) for cell in cells) for cells in others)
     dates = [(at, line[at]) for line in top for at in starts if _is_whole_date(line[at])]
     if not only_numbers or len(set(dates)) < len(dates) or not (np.diff(starts) > 1).all():

@@ -22,6 +22,7 @@ class Dates:
     days: np.ndarray
     instants: np.ndarray
     remarks: tuple[str, ...] = ()
+    year_first: bool = False
 
 
 def parse_dates(cells: Sequence[str], lines: Sequence[int] | np.ndarray, order: str | None) -> Dates:
@@ -58,7 +59,7 @@ def parse_dates(cells: Sequence[str], lines: Sequence[int] | np.ndarray, order: 
     shifts = _sessions_elsewhere(days, clocks, offsets) if intraday else _midnights_elsewhere(days, clocks)
     if shifts.any():
         remarks.append("times from another zone moved to their trading day")
-    return Dates(days + shifts, instants, tuple(remarks))
+    return Dates(days + shifts, instants, tuple(remarks), bool((shapes == YEAR_FIRST).all()))
 
 
 def _possible_orders(shapes: np.ndarray) -> list[str]:

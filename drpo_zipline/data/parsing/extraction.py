@@ -79,6 +79,8 @@ def _dated_panel(roles: Roles, name: str, options: ReadOptions, notes: Notes) ->
     if owners is not None:
         require_no_hidden_identifier(roles, owners, stamps)
     notes.remarks.extend(dates.remarks)
+    if dates.year_first and options.date_order not in (None, "ymd"):
+        notes.notices.append("--date-order has no effect on this file, whose dates leave no doubt.")
     parsed = _numbers(roles, layout, options, notes)
     for rows in histories if layout.stated == "prices" else ():
         require_no_hidden_adjusted_close(roles, rows, parsed.decimal)
@@ -170,13 +172,15 @@ def _dates(roles: Roles, order: str | None) -> tuple[Dates, np.ndarray]:
     """The different dates and times of the table, and for each row the place of its own among them."""
     table, (column,) = roles.table, roles.columns("date")
     cells, stamps = table.grid.distinct(column, table.rows)
-    if (time_column := roles.column("time")) is not None:
-        times, time_of_row = table.grid.distinct(time_column, table.rows)
-        clocks = respell_times(times) or {}
-        times = [clocks.get(time, time) for time in times]
-        pairs, stamps = np.unique(stamps.astype(np.int64) * len(times) + time_of_row, return_inverse=True)
+    for role, joiner in (("month", "-"), ("day", "-"), ("time", " ")):
+        if (part_column := roles.column(role)) is None:
+            continue
+        parts, part_of_row = table.grid.distinct(part_column, table.rows)
+        if role == "time" and (clocks := respell_times(parts)):
+            parts = [clocks.get(time, time) for time in parts]
+        pairs, stamps = np.unique(stamps.astype(np.int64) * len(parts) + part_of_row, return_inverse=True)
         limits.require_within(len(pairs), limits.MAX_TIMES, "different dates and times")
-        cells = [f"{cells[pair // len(times)]} {times[pair % len(times)]}" for pair in pairs]
+        cells = [cells[pair // len(parts)] + joiner + parts[pair % len(parts)] for pair in pairs]
     lines = np.empty(len(cells), dtype=np.int64)
     lines[stamps[::-1]] = table.grid.lines(table.rows, column)[::-1]
     return parse_dates(cells, lines, order), stamps

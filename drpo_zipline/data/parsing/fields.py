@@ -14,6 +14,7 @@ from drpo_zipline.data.parsing.numbers import find_decimal, parse_numbers
 from drpo_zipline.data.parsing.panel import Fields
 from drpo_zipline.data.parsing.roles import Roles
 from drpo_zipline.data.read_options import ReadOptions
+from drpo_zipline.data.vocabulary import CRSP_HEADINGS, simplified
 from drpo_zipline.errors import DataError
 from drpo_zipline.messages import counted, listed
 from drpo_zipline.units import to_fraction
@@ -22,7 +23,7 @@ _RATIO = re.compile(r"([0-9]{1,9}(?:\.[0-9]+)?) ?(?:[:/]|-?for-?) ?([1-9][0-9]{0
 _CRSP_LETTERS = [dot + letter for dot in ("", ".") for letter in "ABCDEPST"]  # SAS writes the dot
 _CRSP_NUMBERS = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
 _DELISTINGS = ("delisting", "missed delisting")
-_NO_VALUES = ("date", "time", "asset", "id", "issue", "other id")
+_NO_VALUES = ("date", "month", "day", "time", "asset", "id", "issue", "other id")
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +57,7 @@ def parse_fields(roles: Roles, layout: Layout, options: ReadOptions, notes: Note
             signed.add(field)
     stated = "percent" if "values" in signed else layout.stated
     if layout.from_crsp:
+        _read_midpoints(fields, roles, layout, notes)
         _read_crsp_codes(fields, "percent" if options.kind == "percent" else stated, notes)
     for field in signed & set(_DELISTINGS) if stated == "prices" else ():
         fields[field] = to_fraction(fields[field])
@@ -103,13 +105,19 @@ def _check_percent_signs(signed: np.ndarray, field: str, assets: list[str]) -> N
         )
 
 
+def _read_midpoints(fields: Fields, roles: Roles, layout: Layout, notes: Notes) -> None:
+    """CRSP marks a midpoint of bid and ask by a minus sign. Under another heading, that may be a bad cell."""
+    if "traded" in fields:
+        fields["traded"] = np.abs(fields["traded"])
+    heading = simplified(roles.label(min(layout.columns["values"].values())))
+    is_price = layout.stated == "prices" and heading in CRSP_HEADINGS
+    if is_price and (midpoints := np.count_nonzero(fields["values"] < 0)):
+        fields["values"] = np.abs(fields["values"])
+        notes.remarks.append(f"read {counted(midpoints, 'negative price')} as midpoints of bid and ask")
+
+
 def _read_crsp_codes(fields: Fields, stated: str | None, notes: Notes) -> None:
-    """CRSP marks a midpoint of bid and ask by a minus sign, and gives a missing return as -44 to -99."""
-    price = "values" if stated == "prices" else "traded"
-    if price in fields and (midpoints := np.count_nonzero(fields[price] < 0)):
-        fields[price] = np.abs(fields[price])
-        if price == "values":
-            notes.remarks.append(f"read {counted(midpoints, 'negative price')} as midpoints of bid and ask")
+    """CRSP gives a missing return as -44 to -99."""
     if stated == "percent":
         return
     for field in fields.keys() & {*_DELISTINGS, *(["values"] if stated == "returns" else [])}:

@@ -23,6 +23,7 @@ _NEARLY_ALWAYS = 0.98
 _WIDEST_RANGE = 4  # a bar's range is at most this many usual moves
 _CLEARLY_NEARER, _FAR_NEARER = 0.6, 0.1
 _FEW_COLUMNS = 8
+_LEADING_COLUMNS = 2
 _VOLUME_LEAPS = (
     (1e3, 0.15),
     (1e7, 0.05),
@@ -67,7 +68,8 @@ def _as_bars(values: np.ndarray, high: int, low: int, between: np.ndarray) -> Ba
     top, bottom, inner = values[:, high], values[:, low], values[:, between]
     overlapping = np.mean((bottom[1:] <= top[:-1]) & (top[1:] >= bottom[:-1])) > 0.5
     usual_move = min(np.median(np.abs(np.diff(edge))) for edge in (top, bottom))
-    if not overlapping or not 0 < np.median(top - bottom) < _WIDEST_RANGE * usual_move:
+    usual_range = np.median(top - bottom)  # 0 for an index or a fund, whose four prices are one
+    if not (overlapping or usual_range == 0) or not usual_range < _WIDEST_RANGE * usual_move:
         return None
     # An open is near the close before it, whereas a close is two days' moves from the open before it.
     gaps = {
@@ -75,7 +77,7 @@ def _as_bars(values: np.ndarray, high: int, low: int, between: np.ndarray) -> Ba
         for first, last in permutations(between.tolist(), 2)
     }
     opening, closing = min(gaps, key=gaps.__getitem__)
-    is_clear = gaps[opening, closing] < _CLEARLY_NEARER * gaps[closing, opening]
+    is_clear = (top == bottom).all() or gaps[opening, closing] < _CLEARLY_NEARER * gaps[closing, opening]
     touches = np.count_nonzero(((inner == top[:, None]) | (inner == bottom[:, None])).any(axis=1))
     # Among many columns, a few series that start from one level keep their order for a while by chance.
     is_short = len(values) < _ENOUGH_ROWS * (1 if values.shape[1] <= _FEW_COLUMNS else 4)
@@ -95,12 +97,18 @@ def require_assets(
         known = values[:, at][~np.isnan(values[:, at])]
         if what := _counter_or_time_stamp(known):
             raise DataError(f"{doubt or _doubt_about_column(roles, columns[at], what)}.")
+        if not doubt and at < _LEADING_COLUMNS and _has_leading_zeros(roles, columns[at]):
+            doubt = _doubt_about_column(roles, columns[at], "a code")
         if not doubt and len(columns) > 1 and (what := _code_or_amount(known, at, bool(whole.all()))):
             doubt = _doubt_about_column(roles, columns[at], what)
     if doubt and kind is None:
         raise DataError(f"{doubt}. If every column is an asset, use --kind prices.")
     if doubt and kind == "prices":
         notes.notices.append(f"Every column was read as an asset, as --kind prices asks. {doubt}.")
+
+
+def _has_leading_zeros(roles: Roles, column: int) -> bool:
+    return any(re.fullmatch("0+[1-9][0-9]*", cell) for cell in roles.sample(column, 5))
 
 
 def _placeholder(roles: Roles) -> str:
@@ -145,7 +153,7 @@ def _code_or_amount(numbers: np.ndarray, place: int, all_whole: bool) -> str | N
     runs = 1 + np.count_nonzero(np.diff(numbers))
     is_round = np.log10(numbers[0]) % 1 == 0
     is_steady = runs == len(set(numbers)) and runs <= max(1, len(numbers) / _ENOUGH_ROWS)
-    if place < 2 and len(numbers) > 2 and is_steady and numbers.min() >= 1000 and not is_round:
+    if place < _LEADING_COLUMNS and len(numbers) > 2 and is_steady and numbers.min() >= 1000 and not is_round:
         return "a code"
     return "a volume" if not all_whole and _moves_like_volume(numbers) else None
 

@@ -112,6 +112,7 @@ def start_roles(table: Table, options: ReadOptions) -> Roles:
         )
     _assign_given(roles, check_roles(options.columns, DATA_ROLES))
     _leave_out_row_counter(roles)
+    _assign_month_and_day(roles)
     _assign_time(roles)
     if heading.assets is None:
         _assign_names(roles)
@@ -184,6 +185,17 @@ def _leave_out_row_counter(roles: Roles) -> None:
         )
         if is_index or (np.diff(numbers) == 1).all():
             roles.assign(0, "counter", "it only numbers the rows")
+
+
+def _assign_month_and_day(roles: Roles) -> None:
+    """A column of years may be only the first part of the date."""
+    if [simplified(roles.label(column)) for column in roles.columns("date")] != ["year"]:
+        return
+    for part in ("month", "day"):
+        found = [column for column, label in roles.undecided.items() if simplified(label) == part]
+        if not found:
+            return
+        roles.assign(found[0], part, "its heading, beside a column of years")
 
 
 def _assign_time(roles: Roles) -> None:

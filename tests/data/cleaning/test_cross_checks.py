@@ -60,7 +60,9 @@ def test_a_listed_reverse_split_is_no_change_of_unit(tmp_path):
     np.testing.assert_allclose(data.values["prices"], PRICES["NA"] * 100)
 
 
-@pytest.mark.parametrize("option", [{"closes": "raw"}, {"repair_units": True}, {"skip_bad_cells": True}])
+@pytest.mark.parametrize(
+    "option", [{"closes": "raw"}, {"date_order": "dmy"}, {"repair_units": True}, {"skip_bad_cells": True}]
+)
 def test_a_flag_with_nothing_to_do_says_so(tmp_path, option):
     (notice,) = read(tmp_path, PRICES.to_csv(), **option).notices
     assert notice.startswith(f"--{next(iter(option)).replace('_', '-')} has no effect")

@@ -38,13 +38,32 @@ def test_bars_under_unknown_headings_name_their_close(tmp_path):
 
 @pytest.mark.parametrize(
     ("numbers", "cause"),
-    [(600519, "a code"), (np.arange(40), "a count"), (STAMPS // 10**9, "time stamps"), (VOLUME, "a volume")],
-    ids=["code", "counter", "time stamp", "volume"],
+    [
+        (600519, "a code"),
+        ("000001", "a code"),
+        (np.arange(40), "a count"),
+        (STAMPS // 10**9, "time stamps"),
+        (VOLUME, "a volume"),
+    ],
+    ids=["code", "padded code", "counter", "time stamp", "volume"],
 )
 def test_numbers_that_are_no_asset_stop_the_reading(tmp_path, numbers, cause):
     table = PRICES.copy()
     table.insert(1, "Zahl", numbers)
     assert_holds(followed(tmp_path, table.to_csv(), f"Zahl look like {cause}"), PRICES)
+
+
+def test_four_equal_prices_are_one_assets_bars(tmp_path):
+    table = pd.DataFrame(dict.fromkeys("ohlc", CLOSE))
+    assert_holds(followed(tmp_path, table.to_csv(), "open, high, low and close"), CLOSE.to_frame("prices"))
+
+
+def test_a_date_in_three_columns(tmp_path):
+    days = PRICES.index
+    assert_holds(
+        read(tmp_path, PRICES.assign(Year=days.year, Month=days.month, Day=days.day).to_csv(index=False)),
+        PRICES,
+    )
 
 
 def test_cash_and_prices_in_whole_yen_are_assets(tmp_path):
@@ -99,6 +118,7 @@ def test_columns_by_heading_or_position(tmp_path, columns):
         ({"columns": "price=2"}, "no role 'price'"),
         ({"columns": "start=2"}, "membership:start=2"),
         ({"columns": "close"}, "ROLE=HEADING"),
+        ({"columns": "close=2", "column": "Open"}, "Keep one"),
         ({"columns": "close=2,close=3"}, "one heading or position"),
         ({"where": "holdings:Sector=Energy"}, "none is read here"),
     ],
