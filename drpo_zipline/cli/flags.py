@@ -25,6 +25,9 @@ class SettingOption(Option):
     """The flag of a setting. Its value is the text as typed, or None; a list's flag may be repeated."""
 
     def __init__(self, setting: Setting, heading: str, *, listed: bool = False) -> None:
+        if setting.default is False:  # a switch
+            super().__init__(setting.name, setting.help, heading, flag_value="true", default=None)
+            return
         repeats = listed or isinstance(setting.values, Several | PerAsset)
         metavar = setting.values.metavar
         super().__init__(

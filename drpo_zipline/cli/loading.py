@@ -13,7 +13,7 @@ import pandas as pd
 
 from drpo_zipline.allocators.protocol import Allocator
 from drpo_zipline.cli.bad_cells import BAR_FIELDS, emptied, spoiled_assets
-from drpo_zipline.cli.flags import SettingOption
+from drpo_zipline.cli.flags import SettingOption, names_in
 from drpo_zipline.cli.live import showing_progress
 from drpo_zipline.cli.terminal import say, show_notices
 from drpo_zipline.config.run_config import ALLOCATORS, Config
@@ -26,8 +26,9 @@ from drpo_zipline.data.read_options import ReadOptions
 from drpo_zipline.data.reader import read_with
 from drpo_zipline.errors import DataError, SettingsError
 from drpo_zipline.messages import listed, shown
+from drpo_zipline.model.constraints import CashAsset
 from drpo_zipline.research.research_settings import TuningSettings
-from drpo_zipline.settings import flag
+from drpo_zipline.settings import ScoringSettings, flag
 from drpo_zipline.settings.values import split_list
 
 Flags = Mapping[str, Any]
@@ -104,6 +105,8 @@ def note_unused_settings(flags: Flags, models: Sequence[str]) -> None:
         return {field.name for model in chosen for field in fields(ALLOCATORS[model])}
 
     unused = [name for name in typed_settings(flags) if name in taken_by(ALLOCATORS) - taken_by(models)]
+    if click.get_current_context().command.name != "solve":  # elsewhere they also score the run
+        unused = [name for name in unused if name not in names_in(ScoringSettings)]
     if unused:
         show_notices([f"No effect on the model {' or '.join(models)}: {', '.join(map(flag, unused))}."])
 
@@ -173,7 +176,8 @@ def require_known_assets(config: Config, data: MarketData | MomentData) -> Confi
     config = config.named_as(data.identities)
     assets = config.assets.names
     known = set(assets)
-    for constraint in config.constraints:
+    cash = [CashAsset(name)] if (name := config.given.get("cash_asset")) else []
+    for constraint in (*config.constraints, *cash):
         if unknown := [name for name in constraint._named_assets() if name not in known]:
             by_case = {asset.casefold(): asset for asset in assets}
             close = difflib.get_close_matches(unknown[0][:60].casefold(), by_case, n=1)
