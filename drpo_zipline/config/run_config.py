@@ -222,9 +222,17 @@ def _checked(
             checked[name] = per_asset_value(known[name], value, folder, files)
         elif isinstance(known[name].values, Rate):
             checked[name] = rate_value(known[name], value, folder, files.options)
+        elif name == "benchmark":
+            checked[name] = _beside(folder, known[name].parse(value))
         else:
             checked[name] = known[name].parse(value)
     return checked
+
+
+def _beside(folder: Path, text: str | None) -> str | None:
+    """Text that may be FILE or FILE:COLUMN, with the path taken from ``folder`` if the file is there."""
+    is_there = text is not None and folder != Path() and os.path.isfile(folder / text.partition(":")[0])
+    return str(folder / str(text)) if is_there else text
 
 
 def per_asset_value(

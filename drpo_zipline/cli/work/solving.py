@@ -28,6 +28,7 @@ from drpo_zipline.cli.loading import (
 from drpo_zipline.cli.terminal import INTERRUPTED, say, show_notices
 from drpo_zipline.cli.work.account import Account, read_account
 from drpo_zipline.cli.work.answer import Answer, Extras
+from drpo_zipline.cli.work.solve_benchmark import SolveBenchmark
 from drpo_zipline.config.run_config import Config
 from drpo_zipline.config.side_files import FOR_ANY_FILE
 from drpo_zipline.data.eligibility import eligible_returns
@@ -49,6 +50,7 @@ class _Task:
     allocate: Callable[[], Allocation]
     account: Account | None
     notices: tuple[str, ...] = ()
+    window: Window | None = None
 
 
 def solve_file(flags: Flags) -> None:
@@ -59,7 +61,7 @@ def solve_file(flags: Flags) -> None:
     task = _saved_task(flags, config) if is_saved else _fresh_task(flags, config)
     with showing_progress():
         allocation = task.allocate()
-    answer = Answer(replace(allocation, notices=(*task.notices, *allocation.notices)))
+    answer = Answer(replace(allocation, notices=(*task.notices, *allocation.notices)), task.window)
     try:
         with showing_progress():
             answer.add(extras, task.account, config.group(SolverSettings))
@@ -88,18 +90,24 @@ def _fresh_task(flags: Flags, config: Config) -> _Task:
     if isinstance(data, MomentData):
         if needs_rows := [flag(name) for name in _NEED_ROWS if flags[name] is not None]:
             raise SettingsError(f"{data.source} has no rows of returns for {needs_rows[0]}. Leave it out.")
+        if config.given.get("benchmark") is not None:
+            raise SettingsError(f"{data.source} has no rows of returns for --benchmark. Leave it out.")
         allocator = config.allocator()
         return _Task(partial(allocator.allocate_moments, data.mean, data.covariance, **position), account)
+    benchmark = SolveBenchmark.of(data, config)
+    data = benchmark.assets
     returns, notices = _complete(_window(data, config), config, drop=flags["drop_incomplete"])
     model = allocator_of(config, config.model)
     window = Window(returns).with_days(daily_returns_of(data) if uses_daily(model) else None)
+    window, about_benchmark = benchmark.added_to(window)
     notices = (
         *data.notices,
         *config.files.notices,
         *data.frequency_notices(config.schedule.frequency),
         *notices,
+        *about_benchmark,
     )
-    return _Task(partial(allocate_window, model, window, **position), account, notices)
+    return _Task(partial(allocate_window, model, window, **position), account, notices, window)
 
 
 def _require_room_for_cash(holdings: pd.Series, most_turnover: float) -> None:
