@@ -61,6 +61,7 @@ def test_bad_membership_files(tmp_path, text, message):
             "utf-16"
         ),
         "NA 0.25\n0005 0.75\n",
+        '# Exported 2024-01-31\n"NA","0.25"\n"0005","0.75"\n',
     ],
 )
 def test_asset_values(tmp_path, content):

@@ -70,6 +70,7 @@ def _unquoted(line: str) -> str:
 def _find_delimiter(sample: list[str]) -> str:
     if sample and (declared := re.fullmatch(r'"?sep=([\t;|,:])"?\s*', sample[0], re.IGNORECASE)):
         return declared[1]
+    sample = [line for line in sample if not line.startswith("# ")] or sample  # comments have no cells
     lines = [_unquoted(line[:2000]).strip() for line in sample]
     lines = [re.sub(r"(?<=[,;])\t(?=[^\t]*([,;]|$))", "", line) for line in lines]  # padding, not structure
     lines = [line for line in lines if re.search(r"\d", line)] or lines
