@@ -6,6 +6,7 @@ import numpy as np
 import scipy.linalg
 
 from drpo_zipline.arrays import Vector
+from drpo_zipline.estimation.bootstrap.population import Population
 from drpo_zipline.estimation.covariance.scaled import ScaledCovariance, Solver
 
 # Up to this size LAPACK finds the eigenvalue sooner than Lanczos steps in Python do.
@@ -16,7 +17,7 @@ _MOST_STEPS = 100
 
 
 def resample_statistics(
-    population: ScaledCovariance, shift: Vector, estimate: ScaledCovariance
+    population: Population, shift: Vector, estimate: ScaledCovariance
 ) -> tuple[float, float]:
     """t1 and t2 of a resample whose mean lies ``shift`` from the population's; infinite if it is singular."""
     try:
@@ -29,9 +30,8 @@ def resample_statistics(
         return np.inf, np.inf
 
 
-def _by_lapack(population: ScaledCovariance, shift: Vector, estimate: ScaledCovariance) -> float:
-    ratios, scaled_shift = population.deviations / estimate.deviations, shift / estimate.deviations
-    moment = population.correlation.matrix * np.outer(ratios, ratios) + np.outer(scaled_shift, scaled_shift)
+def _by_lapack(population: Population, shift: Vector, estimate: ScaledCovariance) -> float:
+    moment = (population.matrix + np.outer(shift, shift)) / np.outer(estimate.deviations, estimate.deviations)
     last = len(shift) - 1
     (largest,) = scipy.linalg.eigvalsh(
         moment, estimate.correlation.matrix, subset_by_index=(last, last), check_finite=False
@@ -39,17 +39,17 @@ def _by_lapack(population: ScaledCovariance, shift: Vector, estimate: ScaledCova
     return float(largest)
 
 
-def _start(population: ScaledCovariance, shift: Vector, estimate: ScaledCovariance) -> Vector:
+def _start(population: Population, shift: Vector, estimate: ScaledCovariance) -> Vector:
     """The worst direction is mostly that of the shift, or an asset whose risk the resample understates.
 
     Irregular signs give the start a part in every other direction too.
     """
-    understated = (population.deviations / estimate.deviations) ** 2
+    understated = population.variances / estimate.deviations**2
     signs = np.sign(np.cos(np.arange(len(shift)) ** 2))
-    return shift + signs * population.deviations * understated / np.linalg.norm(understated)
+    return shift + signs * np.sqrt(population.variances) * understated / np.linalg.norm(understated)
 
 
-def _by_lanczos(population: ScaledCovariance, shift: Vector, solve: Solver, vector: Vector) -> float:
+def _by_lanczos(population: Population, shift: Vector, solve: Solver, vector: Vector) -> float:
     """The largest eigenvalue of S^-1 A, where ``solve`` applies S^-1 and A is the population's Sigma + u u'.
 
     That operator is symmetric in the inner product x'Ay, so Lanczos's method runs in that product,
@@ -60,7 +60,7 @@ def _by_lanczos(population: ScaledCovariance, shift: Vector, solve: Solver, vect
     largest = 0.0
     last_entry = 1.0  # of the Ritz vector; times the next length, it is the residual
     for step in range(_MOST_STEPS):
-        image = population.times(vector) + shift * (shift @ vector)
+        image = population @ vector + shift * (shift @ vector)
         length = math.sqrt(max(float(vector @ image), 0.0))
         if length * abs(last_entry) <= _RESIDUAL * largest:
             break

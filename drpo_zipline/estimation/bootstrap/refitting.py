@@ -35,9 +35,9 @@ class Refits:
         self._evaluate = evaluate
         self._key = key
         self._workers = workers
-        self._found = np.empty((0, 2))
-        with announcing_compilation():  # here, since other threads cannot report progress
-            resample_counts(key, np.arange(0), blocks)
+        # The first is evaluated here, since other threads could not report that they are compiling.
+        with announcing_compilation():
+            self._found = np.array([self._attempt(*resample_counts(key, np.arange(1), blocks))])
 
     def statistics(self, rank: int, count: int) -> tuple[float, float]:
         """The values of t1 and t2 at ``rank`` (from 0) in ascending order, among the first ``count``."""

@@ -12,6 +12,7 @@ import scipy.sparse
 
 from drpo_zipline.arrays import Indices, Matrix, Vector
 from drpo_zipline.errors import DataError, SettingsError
+from drpo_zipline.estimation.covariance.kernels import standardise_rows
 from drpo_zipline.estimation.covariance.sample import Sample
 
 # Half a year of trading days. Periods are fewer and noisier, so they are remembered for longer.
@@ -32,8 +33,10 @@ _SHORTEST_HALF_LIFE_ROWS = 2
 _WEEK_DAYS = 5
 # Under a month of days is too few to spend on overlapping sums and blocks.
 _FEWEST_DAYS_TO_OVERLAP = 20
-# As a share of the mean square: a variance below this is what rounding leaves of a constant.
-_NO_VARIANCE = 1e-10
+# As a share of the mean square: a variance below this is what single precision leaves of a constant.
+_NO_VARIANCE = 1e-6
+# The newest row has weight 1. A resample with less than this has drawn only rows that are forgotten.
+_NO_WEIGHT = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,15 +64,19 @@ class BlockTotals:
         by_block = scipy.sparse.csr_array((weights, (block_of_row, np.arange(len(rows)))))
         return cls(by_block.sum(axis=1), by_block @ rows, by_block @ rows**2)
 
-    def variances(self, counts: Indices) -> Vector:
-        """Each asset's weighted variance, with each block taken ``counts`` times."""
+    def in_single_precision(self) -> "BlockTotals":
+        """A copy that is read in half the time."""
+        return replace(self, values=self.values.astype(np.float32), squares=self.squares.astype(np.float32))
+
+    def moments(self, counts: Indices) -> tuple[Vector, Vector]:
+        """Each asset's weighted mean and variance, with each block taken ``counts`` times."""
         total = counts @ self.weights
-        _require_movement(total > 0)
-        shares = counts / total
-        mean_squares = shares @ self.squares
-        variances = mean_squares - (shares @ self.values) ** 2
+        _require_movement(total > _NO_WEIGHT)
+        shares = (counts / total).astype(self.values.dtype)
+        means, mean_squares = shares @ self.values, shares @ self.squares
+        variances = mean_squares - means**2
         _require_movement(variances > _NO_VARIANCE * mean_squares)
-        return variances
+        return means, variances
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +94,7 @@ class Observations:
     calm: BlockTotals
     scores: Matrix
     score_weights: Vector
+    score_totals: BlockTotals
     overlap: int
     block_of_row: Indices
     block_of_period: Indices
@@ -97,8 +105,14 @@ class Observations:
         return int(self.block_of_period[-1]) + 1
 
     def in_single_precision(self) -> "Observations":
-        """A copy whose correlations take half the time, and are still far more exact than a resample."""
-        return replace(self, scores=self.scores.astype(np.float32))
+        """A copy that refits in half the time, and is still far more exact than a resample."""
+        return replace(
+            self,
+            recent=self.recent.in_single_precision(),
+            calm=self.calm.in_single_precision(),
+            scores=self.scores.astype(np.float32),
+            score_totals=self.score_totals.in_single_precision(),
+        )
 
     def deviations(self, counts: Indices) -> Vector:
         """Each asset's recent standard deviation, with each block taken ``counts`` times.
@@ -106,21 +120,19 @@ class Observations:
         A turbulent spell would otherwise decide which assets look safest, so its rows count for less
         in comparing the assets. They count in full in the level that all share.
         """
-        recent, calm = self.recent.variances(counts), self.calm.variances(counts)
+        _, recent = self.recent.moments(counts)
+        _, calm = self.calm.moments(counts)
         level = np.exp(np.mean(np.log(recent / calm)))
-        return np.sqrt(level * calm)
+        return np.sqrt(level * calm, dtype=np.float64)
 
     def weighted_scores(self, counts: Indices) -> Scores:
         """The rows of the recent correlation matrix, with each block taken ``counts`` times."""
         weights = counts[self.block_of_row] * self.score_weights
         drawn = np.flatnonzero(weights)
-        shares = (weights[drawn] / weights.sum()).astype(self.scores.dtype)
-        rows = self.scores[drawn]
-        rows -= shares @ rows
-        rows *= np.sqrt(shares)[:, None]
-        variances = np.einsum("ti,ti->i", rows, rows)
-        _require_movement(variances > _NO_VARIANCE)
-        rows /= np.sqrt(variances)
+        shares = weights[drawn] / weights.sum()
+        means, variances = self.score_totals.moments(counts)
+        rows = np.empty((len(drawn), len(means)), self.scores.dtype)
+        standardise_rows(self.scores, drawn, np.sqrt(shares).astype(rows.dtype), means, variances**-0.5, rows)
         # Bartlett's factor: how much more the covariance of overlapping sums varies than that of days.
         inflation = (2 * self.overlap**2 + 1) / (3 * self.overlap)
         return Scores(rows, 1 / float(shares @ shares) / inflation)
@@ -145,12 +157,15 @@ def observe(sample: Sample, half_life: float | None) -> Observations:
     recency = 0.5 ** (ages / _half_life_in_rows(sample, half_life))
     shares = recency / recency.sum()
     block_of_row = block_of_period[period_of_row[overlap - 1 :]]
+    clipped = np.ascontiguousarray(np.clip(scores, -LARGEST_SCORE, LARGEST_SCORE))
+    score_weights = recency ** (1 / CORRELATION_MEMORY)
     return Observations(
         plain_root=(sums - shares @ sums) * np.sqrt(shares)[:, None],
         recent=BlockTotals.of(sums, recency, block_of_row),
         calm=BlockTotals.of(sums, recency / _turbulence(scores, overlap), block_of_row),
-        scores=np.clip(scores, -LARGEST_SCORE, LARGEST_SCORE),
-        score_weights=recency ** (1 / CORRELATION_MEMORY),
+        scores=clipped,
+        score_weights=score_weights,
+        score_totals=BlockTotals.of(clipped, score_weights, block_of_row),
         overlap=overlap,
         block_of_row=block_of_row,
         block_of_period=block_of_period,

@@ -19,17 +19,13 @@ Solver = Callable[[Vector], Vector]
 
 @dataclass(frozen=True, eq=False)
 class DenseCorrelation:
-    """A matrix by its entries. Only a positive definite one has a `solver`."""
+    """A positive definite matrix, by its entries."""
 
     matrix: Matrix
 
     def scaled(self, deviations: Vector) -> Covariance:
         """The covariance of assets with these standard deviations."""
         return DenseCovariance(self.matrix * np.outer(deviations, deviations))
-
-    def times(self, vector: Vector) -> Vector:
-        """The product with a vector."""
-        return self.matrix @ vector.astype(self.matrix.dtype)
 
     def solver(self) -> Solver:
         """A function that multiplies a vector by the inverse."""
@@ -38,7 +34,7 @@ class DenseCorrelation:
 
 @dataclass(frozen=True, eq=False)
 class FactorCorrelation:
-    """``loadings @ loadings.T + diag(specific)``. `solver` needs every specific variance positive."""
+    """``loadings @ loadings.T + diag(specific)``, with every specific variance positive."""
 
     loadings: Matrix
     specific: Vector
@@ -51,10 +47,6 @@ class FactorCorrelation:
     def scaled(self, deviations: Vector) -> Covariance:
         """The covariance of assets with these standard deviations."""
         return FactorCovariance(self.loadings * deviations[:, None], self.specific * deviations**2)
-
-    def times(self, vector: Vector) -> Vector:
-        """The product with a vector."""
-        return self.loadings @ (vector.astype(self.loadings.dtype) @ self.loadings) + self.specific * vector
 
     def solver(self) -> Solver:
         """A function that multiplies a vector by the inverse, through Woodbury's identity."""
@@ -89,19 +81,6 @@ class ScaledCovariance:
             loadings = covariance.loadings / deviations[:, None]
             return cls(deviations, FactorCorrelation(loadings, covariance.specific / deviations**2))
         return cls(deviations, DenseCorrelation(covariance.matrix / np.outer(deviations, deviations)))
-
-    @classmethod
-    def of_root(cls, rows: Matrix) -> "ScaledCovariance":
-        """``rows.T @ rows`` in single precision, in the form that is quicker to multiply by."""
-        deviations = np.linalg.norm(rows, axis=0)
-        scaled = (rows / deviations).astype(np.float32)
-        if len(deviations) > len(rows):
-            return cls(deviations, FactorCorrelation(scaled.T, np.zeros(len(deviations))))
-        return cls(deviations, DenseCorrelation(scaled.T @ scaled))
-
-    def times(self, vector: Vector) -> Vector:
-        """The product with a vector."""
-        return self.deviations * self.correlation.times(self.deviations * vector)
 
     def solver(self) -> Solver:
         """A function that multiplies a vector by the inverse. A singular matrix raises `LinAlgError`."""

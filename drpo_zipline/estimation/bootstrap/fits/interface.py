@@ -3,6 +3,7 @@
 from typing import Protocol
 
 from drpo_zipline.arrays import Indices, Vector
+from drpo_zipline.estimation.bootstrap.population import Population
 from drpo_zipline.estimation.covariance.scaled import ScaledCovariance
 from drpo_zipline.estimation.moments import Moments
 
@@ -12,8 +13,7 @@ class Fit(Protocol):
 
     moments: Moments
     blocks: int
-    # The covariance of the distribution that resamples are drawn from, which their ambiguity sets must hold.
-    population: ScaledCovariance
+    population: Population
     # Equal for fits whose resamples must be equal, so that models can share a calibration.
     content: object
     # Whether a refit runs the user's code. That is slow, and not known to be safe in threads.

@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from drpo_zipline.arrays import Indices, Vector
+from drpo_zipline.compiling import announcing_compilation
+from drpo_zipline.estimation.bootstrap.population import GramPopulation, Population
 from drpo_zipline.estimation.covariance.adaptive import adaptive_correlation
 from drpo_zipline.estimation.covariance.factor import factor_correlation, find_factors
 from drpo_zipline.estimation.covariance.observations import observe
@@ -34,13 +36,14 @@ class RecentFit:
         observations = observe(sample, half_life)
         self.blocks = observations.blocks
         self.content: object = (sample, estimator, half_life, factors)
-        self.population = ScaledCovariance.of_root(observations.plain_root)
+        self.population: Population = GramPopulation(observations.plain_root)
         self._returns = sample.returns
         self._correlation = _CORRELATIONS[estimator]
         self._observations = observations.in_single_precision()
 
         once = np.ones(self.blocks, dtype=np.int64)
-        scores = observations.weighted_scores(once)
+        with announcing_compilation():
+            scores = observations.weighted_scores(once)
         self._factors = find_factors(scores, factors)
         covariance = self._correlation(scores, self._factors.own).scaled(observations.deviations(once))
         notices = []

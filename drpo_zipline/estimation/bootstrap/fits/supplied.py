@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from drpo_zipline.arrays import Indices, Vector
+from drpo_zipline.estimation.bootstrap.population import Population
 from drpo_zipline.estimation.covariance.forms import FactorCovariance
 from drpo_zipline.estimation.covariance.given import FactorRiskModel
 from drpo_zipline.estimation.covariance.scaled import ScaledCovariance
@@ -31,7 +32,8 @@ class GivenFit:
         given = model._among(list(returns.columns))
         covariance = FactorCovariance(to_percent(given.loadings), to_percent(given.specific, power=2))
         self.blocks = len(returns)
-        self.population = ScaledCovariance.of(covariance)
+        self.population: Population = covariance
+        self._scaled = ScaledCovariance.of(covariance)
         self.content: object = (self._returns, covariance)
         ratio = float(np.median(covariance.variances / self._returns.var(axis=0)))
         doubt = (
@@ -43,7 +45,7 @@ class GivenFit:
 
     def refit(self, counts: Indices) -> tuple[Vector, ScaledCovariance]:
         """The estimates from each period taken ``counts`` times."""
-        return counts / self.blocks @ self._returns, self.population
+        return counts / self.blocks @ self._returns, self._scaled
 
 
 class PriorFit:
@@ -60,7 +62,7 @@ class PriorFit:
             require_positive_definite(covariance.matrix, prior._name, "one whose covariance is shrunk")
         self.moments = Moments(mean, covariance, prior._name)
         self.blocks = len(returns)
-        self.population = ScaledCovariance.of(covariance)
+        self.population: Population = covariance
         # A prior may not pickle, and its class may have been edited, so know it by what it fitted.
         self.content: object = (returns, self._factors, repr(prior), mean, covariance)
 

@@ -1,0 +1,42 @@
+"""The covariance of the distribution that resamples are drawn from, which their ambiguity sets must hold."""
+
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from drpo_zipline.arrays import Matrix, Vector
+
+
+class Population(Protocol):
+    """What the bootstrap reads of it. A `Covariance` is one."""
+
+    @property
+    def matrix(self) -> Matrix:
+        """All N by N entries; asked for only when N is small."""
+
+    @property
+    def variances(self) -> Vector:
+        """The diagonal."""
+
+    def __matmul__(self, vector: Vector) -> Vector:
+        """The product with a vector."""
+
+
+class GramPopulation:
+    """``rows.T @ rows``, kept in single precision."""
+
+    def __init__(self, rows: Matrix) -> None:
+        self.variances = np.einsum("ti,ti->i", rows, rows)
+        self._rows = np.ascontiguousarray(rows, dtype=np.float32)
+
+    @cached_property
+    def matrix(self) -> Matrix:
+        """All N by N entries."""
+        return self._rows.T @ self._rows
+
+    def __matmul__(self, vector: Vector) -> Vector:
+        single = vector.astype(np.float32)
+        if len(vector) <= len(self._rows):
+            return self.matrix @ single
+        return (self._rows @ single) @ self._rows
