@@ -1,283 +1,325 @@
 """The text of docs/evidence.md. Every figure, and every word on who wins, comes from the runs."""
 
-from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 import pandas as pd
 
-from drpo_zipline.data.market import MarketData
-from drpo_zipline.messages import counted, row_name
-from drpo_zipline.research.display import describe_units
+from benchmarks import evidence_coverage as simulation
+from benchmarks.evidence_markets import DAILY_MARKETS, SP276
+from benchmarks.evidence_models import REFITS, RIVAL_HALF_LIFE, RIVAL_PREFIX, TIME_LIMIT, dr_label
+from benchmarks.evidence_paper import metrics_table, paper_section, summary
+from benchmarks.evidence_results import HIGHER_IS_BETTER, Evidence, table, verdict
+from benchmarks.evidence_runs import TRACKING_EVERY, TRACKING_K
+from drpo_zipline.messages import row_name
 from drpo_zipline.research.run import Run
 from drpo_zipline.research.significance import LuckSettings
 from drpo_zipline.settings import ScheduleSettings, ScoringSettings
-from drpo_zipline.units import to_percent
 
-_HEADINGS = {"ave": "Ave", "std": "Std", "var": "VaR", "cvar": "CVaR", "sharpe": "Sharpe"}
-_MEASURES = {"sharpe": "Sharpe ratio", "std": "volatility", "cvar": "CVaR"}
-_WORDS = {"ave": "average return", **_MEASURES}
-_BASELINES = {"EW": "equal weight", "RO": "RO", "MV": "minimum variance"}
-_HIGHER_IS_BETTER = ("ave", "sharpe")
-# The out-of-sample table for nikkei225 in Kobayashi, Takano and Nakata (2023).
-PAPER = pd.DataFrame.from_dict(
-    {
-        "EW": [0.216, 2.806, 6.918, 10.561, 0.077],
-        "RO, k = 5": [0.201, 3.176, 7.964, 11.437, 0.063],
-        "RO, k = N": [0.194, 2.965, 7.332, 10.863, 0.065],
-        "DR, k = 5": [0.191, 2.692, 6.295, 10.452, 0.071],
-        "DR, k = N": [0.179, 2.544, 5.830, 10.023, 0.070],
-    },
-    orient="index",
-    columns=list(_HEADINGS),
-)
+_OTHERS = ("adaptive", "factor")
+_RISKS = {"std": "Std", "cvar": "CVaR"}
+_MEASURES = {**_RISKS, "sharpe": "Sharpe ratio"}
 
 
 @dataclass(frozen=True)
-class Market:
-    name: str
-    file: str
-    kind: str
-    credit: str
-    frequency: str | None = None
+class Change:
+    """A model's figure against a baseline's: as a share of it for a risk, as a difference for Sharpe."""
+
+    metric: str
+    value: float
+    low: float
+    high: float
+
+    @property
+    def is_worse(self) -> bool:
+        return self.value < 0 if self.metric in HIGHER_IS_BETTER else self.value > 0
+
+    @property
+    def is_clear(self) -> bool:
+        return verdict(self.metric, self.low, self.high) != "unclear"
+
+    def figure(self, number: float) -> str:
+        return f"{number:+.1%}" if self.metric in _RISKS else f"{number:+.3f}"
+
+    def cell(self) -> str:
+        value = f"**{self.figure(self.value)}**" if self.is_clear else self.figure(self.value)
+        return f"{value} ({self.figure(self.low)}, {self.figure(self.high)})"
 
 
-@dataclass(frozen=True)
-class Evidence:
-    """One market's results. ``luck`` is the table of `compare`, with a column ``k``."""
-
-    market: Market
-    data: MarketData
-    run: Run
-    luck: pd.DataFrame
+def _change(item: Evidence, model: str, baseline: str, metric: str) -> Change:
+    row = item.luck.set_index(["model", "baseline", "metric"]).loc[model, baseline, metric]
+    unit = item.run.metrics().at[baseline, metric] if metric in _RISKS else 1
+    return Change(metric, *(row[["difference", "low", "high"]] / unit))
 
 
-def verdict(metric: str, low: float, high: float) -> str:
-    """What an interval for DR minus a baseline says about DR."""
-    if not (low > 0 or high < 0):
-        return "unclear"
-    return "better" if (low > 0) == (metric in _HIGHER_IS_BETTER) else "worse"
+def _against_sample(item: Evidence, estimator: str, metric: str) -> Change:
+    return _change(item, dr_label(estimator, item.market.k), dr_label("sample", item.market.k), metric)
 
 
-def _table(headings, rows) -> str:
-    lines = [headings, ["---"] * len(headings), *rows]
-    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+def _against_best_rival(item: Evidence) -> tuple[str, Change]:
+    stds = item.run.metrics()["std"]
+    best = stds[stds.index.str.startswith(RIVAL_PREFIX)].idxmin()
+    return best, _change(item, dr_label("adaptive", "N"), best, "std")
 
 
-def _best(metrics: pd.DataFrame, metric: str) -> str:
-    return metrics[metric].idxmax() if metric in _HIGHER_IS_BETTER else metrics[metric].idxmin()
+def _mean_change(found: list[Evidence], estimator: str, metric: str) -> float:
+    """The geometric mean over markets."""
+    ratios = []
+    for item in found:
+        figures, k = item.run.metrics()[metric], item.market.k
+        ratios.append(figures[dr_label(estimator, k)] / figures[dr_label("sample", k)])
+    return float(np.exp(np.mean(np.log(ratios)))) - 1
 
 
-def _all_luck(found: list[Evidence]) -> pd.DataFrame:
-    luck = pd.concat([item.luck.assign(market=item.market.name) for item in found], ignore_index=True)
-    luck["verdict"] = [verdict(row.metric, row.low, row.high) for row in luck.itertuples()]
-    return luck
+def _names(found: list[Evidence]) -> str:
+    return ", ".join(item.market.name for item in found)
 
 
-def _tally(cases: pd.DataFrame) -> str:
-    counts = Counter(cases["verdict"])
-    return f"{counts['better']} better, {counts['worse']} worse, {counts['unclear']} unclear"
+def _means_table(groups: dict[str, list[Evidence]]) -> str:
+    columns = list(product(_OTHERS, _RISKS))
+    rows = [[name, *(f"{_mean_change(own, *each):+.1%}" for each in columns)] for name, own in groups.items()]
+    return table(["Markets", *(f"`{name}` {_RISKS[metric]}" for name, metric in columns)], rows)
 
 
-def _sentences(cases: pd.DataFrame, *, better: bool) -> str:
-    lines = []
-    for (baseline, metric), group in cases.groupby(["baseline", "metric"], sort=False):
-        direction = "higher" if better == (metric in _HIGHER_IS_BETTER) else "lower"
-        places = [
-            f"{name} (k = {' and '.join(own['k'])})" for name, own in group.groupby("market", sort=False)
-        ]
-        lines.append(
-            f"- DR has a {direction} {_WORDS[metric]} than {_BASELINES[baseline]} on {', '.join(places)}."
-        )
-    return "\n".join(lines)
+def _extremes(daily: list[Evidence]) -> str:
+    """A mean hides how unequal the markets are, and what the largest gain was bought with."""
+    ranked = sorted(daily, key=lambda item: _mean_change([item], "adaptive", "std"))
+    best, worst = ranked[0], ranked[-1]
+    gain, loss = (_mean_change([item], "adaptive", "std") for item in (best, worst))
+    averages = best.run.metrics()["ave"]
+    ours, papers = (averages[dr_label(estimator, best.market.k)] for estimator in ("adaptive", "sample"))
+    return f"""With `adaptive`, the change in Std runs from {gain:+.1%} on {best.market.name} to {loss:+.1%} on
+{worst.market.name}. A better estimate finds the calmest assets, which may be funds that are close to cash:
+on {best.market.name} the average return is {ours:.3f}% a period, against {papers:.3f}% with `sample`."""
 
 
-def _findings(luck: pd.DataFrame, outcome: str) -> str:
-    beyond_luck = _sentences(luck[luck["verdict"] == outcome], better=outcome == "better")
-    return beyond_luck or f"No interval shows DR to be {outcome} than a baseline."
+def answer(daily: list[Evidence]) -> str:
+    """The change in risk over the daily markets, with those that fixed the constants kept apart."""
+    fixing = [item for item in daily if item.market.fixed_constants]
+    held_out = [item for item in daily if not item.market.fixed_constants]
+    best = min(daily, key=lambda item: _mean_change([item], "adaptive", "std"))
+    others = [item for item in daily if item is not best]
+    groups = {
+        f"All {len(daily)}": daily,
+        f"All but {best.market.name}, where the gain is largest": others,
+        f"Used to fix the constants: {_names(fixing)}": fixing,
+        f"Held out: {_names(held_out)}": held_out,
+    }
+    wins = sum(not _against_best_rival(item)[1].is_worse for item in daily)
+    return f"""With daily data, this is how the out-of-sample risk of the distributionally robust model
+(DR) changes when [`--covariance adaptive` or `factor`](covariance.md) replaces the paper's estimate,
+`sample`. The figures are geometric means over markets, and lower is better.
+
+{_means_table(groups)}
+
+{_extremes(daily)}
+
+With no limit on the number of assets, DR with `adaptive` has a Std no higher than the best of skfolio's
+models on {wins} of the {len(daily)} markets. These are results on risk, without trading costs, and mostly on
+survivors. They do not show that any model earns more."""
 
 
-def _behind(found: list[Evidence]) -> str:
-    """Every shortfall in the figures themselves, however small."""
-    metrics = {item.market.name: item.run.metrics() for item in found}
-    cases = []
-    for baseline, metric, (market, table), k in product(_BASELINES, _WORDS, metrics.items(), "5N"):
-        rival = baseline if baseline == "EW" else f"{baseline}, k = {k}"
-        if _best(table.loc[[f"DR, k = {k}", rival]], metric) == rival:
-            cases.append((baseline, metric, market, k))
-    behind = _sentences(pd.DataFrame(cases, columns=["baseline", "metric", "market", "k"]), better=False)
-    return behind or "DR is never behind."
-
-
-def _against_minimum_variance(found: list[Evidence]) -> str:
-    volatilities = {item.market.name: item.run.metrics()["std"] for item in found}
-    excess = [
-        f"{std['DR, k = N'] / std['MV, k = N'] - 1:+.1%} on {name}" for name, std in volatilities.items()
-    ]
-    return (
-        f"With no limit on k, DR's volatility differs from that of minimum variance by {', '.join(excess)}."
-    )
-
-
-def summary(found: list[Evidence]) -> str:
-    """The wins and the losses, counted and then named."""
-    luck = _all_luck(found)
-    groups = dict(iter(luck.groupby(["baseline", "metric"])))
+def _by_market(found: list[Evidence]) -> str:
+    columns = [("adaptive", "std"), ("adaptive", "cvar"), ("adaptive", "sharpe"), ("factor", "std")]
     rows = [
-        [name, *(_tally(groups[key, metric]) for metric in _MEASURES)] for key, name in _BASELINES.items()
+        [item.market.name, item.market.k, *(_against_sample(item, *each).cell() for each in columns)]
+        for item in found
     ]
-    by_chance = len(luck) * (1 - LuckSettings.confidence)
-    return f"""## Summary
-
-Each cell counts {2 * len(found)} comparisons: {counted(len(found), "market")}, at k = 5 and k = N.
-"Better" and "worse" mean that the {LuckSettings.confidence:.0%} interval of the difference excludes zero;
-"unclear" means that it could be luck.
-
-{_table(["DR against", "Sharpe ratio", "Volatility", "CVaR"], rows)}
-
-{_against_minimum_variance(found)}
-
-### Where DR loses
-
-{_findings(luck, "worse")}
-
-Taking the figures at face value, luck or not:
-
-{_behind(found)}
-
-### Where DR wins beyond luck
-
-{_findings(luck, "better")}
-
-The {len(luck)} intervals are not corrected for their number.
-If no model differed, about {by_chance:.0f} would exclude zero."""
+    return table(["Market", "k", *(f"`{name}` {_MEASURES[metric]}" for name, metric in columns)], rows)
 
 
-def _metrics_table(run: Run) -> str:
-    metrics, rows = run.metrics(), []
-    for model, figures in metrics.iterrows():
-        own = [item for item in run.rebalances if item.model == model]
-        statuses = Counter("failed" if item.error else item.details["status"] for item in own)
-        cells = [
-            f"**{x:.3f}**" if _best(metrics, name) == model else f"{x:.3f}" for name, x in figures.items()
-        ]
-        solves = ", ".join(f"{count} {status}" for status, count in statuses.items() if status) or "none"
-        rows.append([model, *cells, f"{np.mean([len(item.weights) for item in own]):.1f}", solves])
-    return _table(["Model", *_HEADINGS.values(), "Assets held", "Solves"], rows)
+def _rivals_table(found: list[Evidence]) -> str:
+    rows = []
+    for item in found:
+        best, change = _against_best_rival(item)
+        rows.append([item.market.name, best.removeprefix(RIVAL_PREFIX).strip(), change.cell()])
+    return table(["Market", "skfolio's model with the lowest Std", "DR with `adaptive` against it"], rows)
 
 
-def _luck_table(luck: pd.DataFrame) -> str:
-    def cell(row) -> str:
-        outcome = verdict(row.metric, row.low, row.high)
-        mark = "" if outcome == "unclear" else f" **{outcome}**"
-        return f"{row.difference:+.3f} ({row.low:+.3f}, {row.high:+.3f}){mark}"
+def losses(found: list[Evidence]) -> str:
+    """Every shortfall in the figures themselves, however small."""
 
-    pairs = luck.groupby(["k", "baseline"], sort=False)
-    rows = [[_BASELINES[baseline], k, *map(cell, cases.itertuples())] for (k, baseline), cases in pairs]
-    return _table(["DR minus", "k", *(_HEADINGS[metric] for metric in luck["metric"].unique())], rows)
+    def place(item: Evidence, change: Change, against: str = "") -> str:
+        return (
+            f"{item.market.name} ({change.figure(change.value)}{against}{', beyond luck' * change.is_clear})"
+        )
+
+    lines = []
+    for estimator, metric in product(_OTHERS, _MEASURES):
+        changes = [(item, _against_sample(item, estimator, metric)) for item in found]
+        if places := [place(item, change) for item, change in changes if change.is_worse]:
+            worse = f"{'lower' if metric in HIGHER_IS_BETTER else 'higher'} {_MEASURES[metric]}"
+            lines.append(f"- `{estimator}` has a {worse} than `sample` on {', '.join(places)}.")
+    rivals = [(item, *_against_best_rival(item)) for item in found]
+    if places := [
+        place(item, change, f" against {best}") for item, best, change in rivals if change.is_worse
+    ]:
+        lines.append(
+            f"- With no limit on k, `adaptive` has a higher Std than a rival on {', '.join(places)}."
+        )
+    return "\n".join(lines) or "Neither estimator is behind on any market."
+
+
+def _turnover(run: Run, model: str) -> float:
+    """The first rebalance buys everything, so it is left out."""
+    return float(np.mean([item.turnover for item in run.rebalances if item.model == model][1:]))
+
+
+def _turnover_sentence(found: list[Evidence]) -> str:
+    means = {
+        estimator: np.mean([_turnover(item.run, dr_label(estimator, item.market.k)) for item in found])
+        for estimator in ("sample", *_OTHERS)
+    }
+    figures = ", ".join(f"{mean:.2f} with `{estimator}`" for estimator, mean in means.items())
+    return f"Over the daily markets, DR's mean turnover at a rebalance is {figures}."
 
 
 def _market_section(item: Evidence) -> str:
-    run = item.run
-    solved = pd.DataFrame([r.details for r in run.rebalances if r.model == "DR, k = 5" and not r.error])
-    shrinkage = ", ".join(f"`{name}` {count}" for name, count in solved["shrinkage"].value_counts().items())
+    run, baseline = item.run, dr_label("sample", item.market.k)
+    rows = []
+    for model, figures in run.metrics().iterrows():
+        own = [rebalance for rebalance in run.rebalances if rebalance.model == model]
+        unproven = sum(rebalance.details.get("status") not in (None, "optimal") for rebalance in own)
+        failed = sum(rebalance.error is not None for rebalance in own)
+        remarks = [f"{count} {word}" for word, count in (("unproven", unproven), ("failed", failed)) if count]
+        rows.append(
+            [
+                model + (f" ({', '.join(remarks)})" if remarks else ""),
+                *(f"{figures[metric]:.3f}" for metric in ("ave", *_MEASURES)),
+                f"{_turnover(run, model):.2f}",
+                *(
+                    "" if model == baseline else _change(item, model, baseline, risk).cell()
+                    for risk in _RISKS
+                ),
+            ]
+        )
     first, last = map(row_name, run.returns.index[[0, -1]])
-    returns = item.data.returns(run.frequency)
-    everything = [rebalance for rebalance in run.rebalances if rebalance.model == "EW"]
-    narrowed = sum(len(rebalance.weights) < returns.shape[1] for rebalance in everything)
-    with_gaps = sum(
-        returns.loc[returns.index > rebalance.date, list(rebalance.weights)]
-        .head(ScheduleSettings.every)
-        .isna()
-        .any(axis=None)
-        for rebalance in everything
-    )
-    return f"""## {item.market.name}
+    headings = ["Model", "Ave", "Std", "CVaR", "Sharpe", "Turnover", "Change in Std", "Change in CVaR"]
+    return f"""### {item.market.name}
 
-N = {item.data.values.shape[1]}; {len(run.returns):,} {run.frequency} returns out of sample,
-from {first} to {last}.
-Median kappa1 is {solved["kappa1"].median():.2f} and median kappa2 {solved["kappa2"].median():.2f}.
-Windows by shrinkage: {shrinkage}.
-Windows that left an asset out for missing or frozen data: {narrowed}.
-Blocks in which an eligible asset lacked a return, and counted as cash if held: {with_gaps}.
+{item.data.values.shape[1]:,} assets; {len(run.returns):,} {run.frequency} returns out of sample,
+from {first} to {last}; {len(own)} rebalances.
 
-{_metrics_table(run)}
-
-{describe_units(run.frequency, run.scoring.level)} The best figure of each column is bold.
-
-{_luck_table(item.luck)}"""
+{table(headings, rows)}"""
 
 
-def _paper_section(nikkei: Evidence, published: Run) -> str:
-    usual = nikkei.run.metrics().loc[PAPER.index]
-    ours = replace(nikkei.run, scoring=ScoringSettings(level=0.99)).metrics().loc[PAPER.index]
+def _tracking_section(tracking: pd.DataFrame) -> str:
     rows = [
-        [model, *(f"{PAPER.at[model, x]:.3f} / {ours.at[model, x]:.3f}" for x in PAPER)]
-        for model in PAPER.index
+        [f"`{row.Index}`", f"{row.error:.2f}%", f"{row.proven} of {row.solves}"]
+        for row in tracking.itertuples()
     ]
-    best = [[heading, _best(PAPER, name), _best(ours, name)] for name, heading in _HEADINGS.items()]
-    equal_weight = to_percent(nikkei.data.returns().mean(axis=1))
-    variant, default = published.metrics().loc["DR"], usual.loc["DR, k = 5"]
-    return f"""## Beside the paper
+    return f"""## Tracking an index
 
-The Nikkei figures of Kobayashi, Takano and Nakata (2023), then ours. Our VaR and CVaR are at 99% here.
+Minimum variance holds {TRACKING_K} of the assets of {SP276.name}, on their returns less the index's.
+It is refitted every {TRACKING_EVERY} weeks. This test helped to fix the constants.
+Where a solve is unproven, the figure depends on the speed of the machine.
 
-{_table(["Paper / ours", *_HEADINGS.values()], rows)}
-
-{_table(["Best of these five models", "Paper", "Ours"], best)}
-
-The paper's tables differ from its text in these ways:
-
-- **Level.** It labels VaR and CVaR 90%, but they look like 99% values.
-  It prints {PAPER.at["EW", "cvar"]:.3f} for equal weight's CVaR;
-  its data gives {usual.at["EW", "cvar"]:.3f} at 90% and {ours.at["EW", "cvar"]:.3f} at 99%.
-- **Period.** Its protocol, which we follow, tests from {nikkei.run.returns.index[0].year},
-  where equal weight averages {usual.at["EW", "ave"]:.3f}. It prints {PAPER.at["EW", "ave"]:.3f};
-  from 2002 the average is {equal_weight["2002":].mean():.3f}.
-  A different start also moves every training window.
-- **Utility and covariance.** Its objective values need `--utility published --ddof 1`.
-  With those, DR at k = 5 has Ave {variant["ave"]:.3f} and Std {variant["std"]:.3f},
-  against {default["ave"]:.3f} and {default["std"]:.3f} with the defaults.
-
-Its other two tables use weekly data for 2000-2020.
-Our industry and portfolio files differ from that, so we do not compare them."""
+{table(["Estimator", "Tracking error a year", "Solves proven"], rows)}"""
 
 
-def page(found: list[Evidence], published: Run, resamples: int, machine: str) -> str:
-    """The whole page. ``found`` begins with the Nikkei, on which ``published`` ran the paper's utility."""
-    credits = [[item.market.name, f"`{item.market.file}`", item.market.credit] for item in found]
-    remarks = "\n".join(f"- {item.market.name}: {text}" for item in found for text in item.data.notices)
-    sections = [
-        f"""# Evidence
+def _coverage_section(coverage: pd.DataFrame) -> str:
+    rows = [[*case, *(f"{share:.0%}" for share in shares)] for case, shares in coverage.iterrows()]
+    error = np.sqrt(simulation.CONFIDENCE * (1 - simulation.CONFIDENCE) / simulation.TRIALS)
+    return f"""## Coverage of the ambiguity set
 
-Out-of-sample results of the distributionally robust model (DR) beside equal weight (EW), the ellipsoidal
-robust model (RO) and minimum variance (MV). This command writes the whole page, including the sentences on
-who wins; it ran on {machine}.
+This is how often the {simulation.CONFIDENCE:.0%} set holds the true moments of a simulated market.
+
+{table(["Daily returns", "Assets", *(f"`{name}`" for name in coverage)], rows)}
+
+Each market has {simulation.FACTORS} factors and {simulation.WEEKS} weeks of daily returns. Their tails are
+Student's t with {simulation.FREEDOM} degrees of freedom, and strike either all assets on the same day or each
+factor and asset by itself. With clustered volatility, each of those also follows a GARCH(1, 1) process with
+the weights {simulation.SHOCK} and {simulation.PERSISTENCE}, and the truth is the expected covariance of
+the next {simulation.HORIZON_WEEKS} weeks. The bootstrap assumes independent periods, so it promises
+nothing there.
+A figure comes from {simulation.TRIALS} trials of {simulation.RESAMPLES} resamples,
+and has a standard error of about {100 * error:.0f} points."""
+
+
+def _method_section(machine: str) -> str:
+    return f"""## Method
+
+Each model is [walked forward](research.md) with a window of {ScheduleSettings.window} periods and a rebalance
+every {ScheduleSettings.every}. A period is a week, or a month on monthly data. "k = N" means no limit on the
+number of assets. The radii are calibrated in each window: with `--resamples auto` for `sample`, and with a
+ceiling of {REFITS} resamples for the other two. The search is branch-and-bound, for at most {TIME_LIMIT} s.
+Every other setting is at its default. The risk-free rate is 0, and there are no trading costs.
+
+skfolio's minimum variance, minimum CVaR and hierarchical risk parity (HRP) see the same windows and assets,
+at their defaults and with no limit on k. "Recent days" is its minimum variance on an exponentially weighted
+covariance of the window's daily returns, with a half-life of {RIVAL_HALF_LIFE} days.
+
+The constants of `adaptive` and `factor` were fixed on the markets so named at the top of this page, and the
+others were scored only afterwards. The general form, that is daily returns, recent weights and overlapping
+sums, came from earlier trials that did include every daily market.
+
+Intervals come from a paired stationary bootstrap with {LuckSettings.resamples:,} resamples. For a change in
+risk, the interval of the difference is divided by the baseline's figure. None is corrected for their number.
+Nearly all the stock files hold survivors only, which flatters every model.
+
+This command writes the whole page, including the sentences on who wins. It ran on {machine}.
 
 ```console
-python -m benchmarks.evidence DATA_FOLDER
-```""",
-        summary(found),
-        f"""## Method
+make evidence DATA=DATA_FOLDER
+```
 
-Each model is [walked forward](research.md) with a window of {ScheduleSettings.window} periods
-and a rebalance every {ScheduleSettings.every}; on the monthly data these are months.
-Kappa is calibrated in each window from {resamples:,} resamples. The search is branch-and-bound.
-Every other setting is at its default, and no default was tuned on these results. The risk-free rate is 0.
-Intervals come from a paired stationary bootstrap with {LuckSettings.resamples:,} resamples.
+To be able to interrupt it, run `python -m benchmarks.evidence DATA_FOLDER --resume FOLDER`, which keeps each
+result in that folder. Empty the folder after a change to the code."""
 
-There are no trading costs. The two stock files hold survivors only, which flatters every model.""",
-        *map(_market_section, found),
-        _paper_section(found[0], published),
+
+def page(
+    estimators: list[Evidence],
+    paper: list[Evidence],
+    *,
+    published: Run,
+    tracking: pd.DataFrame,
+    coverage: pd.DataFrame,
+    machine: str,
+) -> str:
+    """The whole page. ``paper`` begins with the Nikkei, on which ``published`` ran the paper's utility."""
+    daily = [item for item in estimators if item.market in DAILY_MARKETS]
+    coarse = [item for item in estimators if item.market not in DAILY_MARKETS]
+    credits = [
+        [item.market.name, f"`{item.market.file}`" if item.market.file else "none needed", item.market.credit]
+        for item in estimators
+    ]
+    sections = [
+        "# Evidence",
+        answer(daily),
+        f"""## Market by market
+
+Each cell is the change from `sample`, with its {LuckSettings.confidence:.0%} interval. Bold means that the
+interval excludes zero; any other change could be luck.
+
+{_by_market(daily)}
+
+{_turnover_sentence(daily)}
+
+These markets have no daily returns, so both estimators fall back to the periods' rows. All were held out.
+
+{_by_market(coarse)}
+
+With no limit on k, this is the change in Std from the rival that turned out best:
+
+{_rivals_table(estimators)}""",
+        f"## Where it loses\n\n{losses(estimators)}",
+        _tracking_section(tracking),
+        _coverage_section(coverage),
+        f"""## All the figures
+
+Ave, Std and CVaR are in percent per period, CVaR as a loss at the {ScoringSettings.level:.0%} level, and the
+Sharpe ratio is per period. Turnover is the mean sum of the absolute changes in the weights at a rebalance,
+from 0 to 2. The changes are from the first row.""",
+        *map(_market_section, estimators),
+        summary(paper),
+        f"### The figures of these models\n\n{metrics_table(paper)}",
+        paper_section(paper[0], published),
+        _method_section(machine),
         f"""## Data
 
 The files belong in `DATA_FOLDER/markets`. Their publishers' terms differ, so they are not in this repository.
 
-{_table(["Market", "File", "Source"], credits)}
-
-What the reader noticed in them:
-
-{remarks}""",
+{table(["Market", "File", "Source"], credits)}""",
     ]
     return "\n\n".join(sections) + "\n"

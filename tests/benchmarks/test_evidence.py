@@ -2,8 +2,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.evidence_page import Evidence, Market, summary, verdict
+from benchmarks.evidence_markets import Market
+from benchmarks.evidence_page import answer, losses
+from benchmarks.evidence_paper import summary
+from benchmarks.evidence_results import Evidence, verdict
+from benchmarks.evidence_runs import Runner
+from drpo_zipline.allocators.equal_weight import EqualWeightAllocator
 from drpo_zipline.research.run import Run
+from tests.research.samples import weekly_returns
 
 
 @pytest.mark.parametrize(
@@ -41,3 +47,38 @@ def test_the_summary_follows_the_numbers(sign, heading, word):
     assert text.count("No interval shows") == 1
     assert "DR has a lower average return than equal weight on Toy (k = 5 and N)." in text
     assert "than RO" not in text
+
+
+def toy(name, scale, **market):
+    """Every model earns the same series, the adaptive ones ``scale`` times as much."""
+    series = np.tile([0.01, -0.01], 20)
+    models = [f"DR {estimator}, k = {k}" for estimator in ("sample", "adaptive", "factor") for k in (10, "N")]
+    returns = pd.DataFrame({model: series * (scale if "adaptive" in model else 1) for model in models})
+    run = Run(kind="walk-forward", returns=returns.assign(**{"skfolio HRP": series}), frequency="weekly")
+    pairs = [(model, models[0]) for model in models[1:]] + [(models[3], "skfolio HRP")]
+    luck = pd.DataFrame(
+        [(*pair, metric) for pair in pairs for metric in ("sharpe", "std", "cvar")],
+        columns=["model", "baseline", "metric"],
+    )
+    change = np.where(luck["model"].str.contains("adaptive") & (luck["metric"] != "sharpe"), scale - 1, 0)
+    luck = luck.assign(difference=change, low=change - 0.15, high=change + 0.15)
+    return Evidence(Market(name, "", "", "", **market), None, run, luck)
+
+
+def test_the_answer_is_a_geometric_mean_and_names_where_it_loses():
+    found = [toy("Won", 0.5, fixed_constants=True), toy("Lost", 1.28)]
+    text = answer(found)
+    assert "| All 2 | -20.0% | -20.0% | +0.0% | +0.0% |" in text
+    assert "| Held out: Lost | +28.0% |" in text
+    assert "on 1 of the 2" in text
+    lost = losses(found)
+    assert "`adaptive` has a higher Std than `sample` on Lost (+28.0%, beyond luck)." in lost
+    assert "higher Std than `sample` on Won" not in lost
+    assert "on Lost (+28.0% against skfolio HRP" in lost
+
+
+def test_a_stored_result_is_not_measured_again(tmp_path):
+    market, returns = Market("Toy", "", "", ""), weekly_returns(170)
+    first = Runner(tmp_path, tmp_path).walk(market, returns, {"EW": EqualWeightAllocator()})
+    again = Runner(tmp_path, tmp_path).walk(market, None, {"EW": EqualWeightAllocator()})
+    pd.testing.assert_frame_equal(again.returns, first.returns, check_freq=False)

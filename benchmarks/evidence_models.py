@@ -1,0 +1,83 @@
+"""The models of docs/evidence.md: ours, and skfolio's as allocators, so that all see the same windows."""
+
+import warnings
+from dataclasses import dataclass
+
+import pandas as pd
+from skfolio import RiskMeasure
+from skfolio.moments import EWCovariance
+from skfolio.optimization import BaseOptimization, HierarchicalRiskParity, MeanRisk
+from skfolio.prior import EmpiricalPrior
+from sklearn.base import clone
+
+from drpo_zipline.allocators.allocation import Allocation
+from drpo_zipline.allocators.distributionally_robust import DRAllocator
+from drpo_zipline.allocators.ellipsoidal import ROAllocator
+from drpo_zipline.allocators.equal_weight import EqualWeightAllocator
+from drpo_zipline.allocators.min_variance import MinVarianceAllocator
+from drpo_zipline.settings.models import MOST_ASSETS
+
+ESTIMATORS = ("sample", "adaptive", "factor")
+# The ceiling for the estimators that are refitted. It leaves their radii a standard error of about 2%.
+REFITS = 400
+TIME_LIMIT = 15
+RIVAL_HALF_LIFE = 126
+RIVAL_PREFIX = "skfolio"
+SOLVER = {"method": "branch-and-bound", "time_limit": TIME_LIMIT}
+
+
+@dataclass(frozen=True)
+class Skfolio:
+    """A skfolio optimisation, fitted on the window's periods, or on its days if it is ``daily``."""
+
+    label: str
+    optimisation: BaseOptimization
+    daily: bool = False
+
+    def allocate(self, returns, *, holdings=None, holding_periods=52, daily_returns=None) -> Allocation:
+        rows = daily_returns.fillna(0.0) if self.daily else returns
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # it repairs the covariance of each wide window, and says so
+            weights = clone(self.optimisation).fit(rows).weights_
+        return Allocation(weights=pd.Series(weights, index=returns.columns))
+
+
+def dr_label(estimator: str, k: int | str) -> str:
+    """The label of DR with this estimator; k is "N" for no limit."""
+    return f"DR {estimator}, k = {k}"
+
+
+def our_models(k: int) -> dict:
+    """DR with each estimator, at ``k`` and with no limit. Neighbours share their calibrations."""
+    return {
+        dr_label(estimator, name): DRAllocator(
+            k=limit, covariance=estimator, resamples="auto" if estimator == "sample" else REFITS, **SOLVER
+        )
+        for estimator in ESTIMATORS
+        for name, limit in ((k, k), ("N", MOST_ASSETS))
+    }
+
+
+def rival_models(*, daily: bool) -> dict:
+    """skfolio's models at their defaults, and on daily data the one that weighs recent days most."""
+    rivals = [
+        Skfolio("skfolio minimum variance", MeanRisk()),
+        Skfolio("skfolio minimum CVaR", MeanRisk(risk_measure=RiskMeasure.CVAR)),
+        Skfolio("skfolio HRP", HierarchicalRiskParity()),
+    ]
+    if daily:
+        recent = EmpiricalPrior(covariance_estimator=EWCovariance(half_life=RIVAL_HALF_LIFE))
+        rivals.append(
+            Skfolio("skfolio minimum variance, recent days", MeanRisk(prior_estimator=recent), True)
+        )
+    return {rival.label: rival for rival in rivals}
+
+
+def paper_models() -> dict:
+    """The paper's models and minimum variance, on the paper's estimate."""
+    allocators = {"EW": EqualWeightAllocator()}
+    for name, k in (("5", 5), ("N", MOST_ASSETS)):
+        allocators[f"RO, k = {name}"] = ROAllocator(k=k, resamples="auto", **SOLVER)
+        allocators[f"DR, k = {name}"] = DRAllocator(k=k, resamples="auto", **SOLVER)
+        allocators[f"MV, k = {name}"] = MinVarianceAllocator(k=k, **SOLVER)
+    return allocators

@@ -1,0 +1,146 @@
+"""The measurements behind docs/evidence.md."""
+
+import json
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import product
+from pathlib import Path
+
+import click
+import numpy as np
+import pandas as pd
+
+from benchmarks.evidence_coverage import LAWS, SIZES, coverage
+from benchmarks.evidence_markets import DAILY_MARKETS, SP276, Market
+from benchmarks.evidence_models import (
+    ESTIMATORS,
+    RIVAL_PREFIX,
+    SOLVER,
+    dr_label,
+    our_models,
+    paper_models,
+    rival_models,
+)
+from benchmarks.evidence_results import Evidence
+from drpo_zipline.allocators.distributionally_robust import DRAllocator
+from drpo_zipline.allocators.min_variance import MinVarianceAllocator
+from drpo_zipline.data.frequency import PERIODS_PER_YEAR, compound
+from drpo_zipline.data.market import MarketData
+from drpo_zipline.research.run import Run, load_run
+from drpo_zipline.research.significance import compare
+from drpo_zipline.research.walk_forward import walk_forward
+from drpo_zipline.storage.files import replacing
+from drpo_zipline.units import to_percent
+
+TRACKING_K = 20
+TRACKING_EVERY = 26
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Measures on the data in ``folder``. With a ``store``, it keeps each result there and reuses it."""
+
+    folder: Path
+    store: Path | None
+
+    def walk(self, market: Market, data: MarketData, allocators: dict) -> Run:
+        """All the allocators on one market, as one run."""
+        runs = [
+            self._run(f"{market.name} {label}", data, {label: allocator}, frequency=market.frequency)
+            for label, allocator in allocators.items()
+        ]
+        returns = pd.concat([run.returns for run in runs], axis=1)
+        rebalances = tuple(rebalance for run in runs for rebalance in run.rebalances)
+        return replace(runs[0], returns=returns, rebalances=rebalances)
+
+    def estimators(self, market: Market) -> Evidence:
+        """Our estimators and skfolio's models. ``luck`` has each of them minus DR with the paper's."""
+        data = market.assets(self.folder)
+        run = self.walk(market, data, our_models(market.k) | rival_models(daily=market in DAILY_MARKETS))
+        rivals = [model for model in run.returns if model.startswith(RIVAL_PREFIX)]
+        best = run.metrics()["std"][rivals].idxmin()
+
+        def luck() -> pd.DataFrame:
+            pairs = [(model, dr_label("sample", market.k)) for model in run.returns.columns[1:]]
+            pairs.append((dr_label("adaptive", "N"), best))
+            tables = [compare(replace(run, returns=run.returns[[*pair]]), pair[0]) for pair in pairs]
+            return pd.concat([each.assign(model=pair[0]) for each, pair in zip(tables, pairs, strict=True)])
+
+        return Evidence(market, data, run, self._table(f"{market.name} intervals", luck))
+
+    def paper(self, market: Market) -> Evidence:
+        """The paper's models. ``luck`` has DR minus EW, and minus RO and MV at the same ``k``."""
+        data = market.assets(self.folder)
+        run = self.walk(market, data, paper_models())
+
+        def at(k: str) -> pd.DataFrame:
+            rivals = run.returns[[f"DR, k = {k}", "EW", f"RO, k = {k}", f"MV, k = {k}"]]
+            return compare(replace(run, returns=rivals.set_axis(["DR", "EW", "RO", "MV"], axis=1))).assign(
+                k=k
+            )
+
+        luck = self._table(f"{market.name} paper intervals", lambda: pd.concat([at("5"), at("N")]))
+        return Evidence(market, data, run, luck)
+
+    def as_published(self, nikkei: Evidence) -> Run:
+        """DR with the utility and the divisor behind the paper's tables."""
+        allocator = DRAllocator(k=5, utility="published", ddof=1, resamples="auto", **SOLVER)
+        return self._run("as published", nikkei.data, [allocator])
+
+    def tracking(self) -> pd.DataFrame:
+        """Each estimator's tracking error in percent a year, and how many of its solves were proven."""
+        days = SP276.read(self.folder).values
+        active_days, active_weeks = (_less_index(table) for table in (days, compound(days, "weekly")))
+        rows = {}
+        for estimator in ESTIMATORS:
+            tracker = MinVarianceAllocator(k=TRACKING_K, covariance=estimator, **SOLVER)
+            run = self._run(f"tracking {estimator}", active_days, [tracker], every=TRACKING_EVERY)
+            chosen = pd.DataFrame({item.date: item.weights for item in run.rebalances}).T.fillna(0.0)
+            held = chosen.reindex(active_weeks.index).ffill().shift(1).loc[run.returns.index]
+            weekly = (held * active_weeks.loc[held.index, held.columns]).sum(axis=1)
+            rows[estimator] = {
+                "error": to_percent(weekly.std() * np.sqrt(PERIODS_PER_YEAR["weekly"])),
+                "proven": sum(item.details["status"] == "optimal" for item in run.rebalances),
+                "solves": len(run.rebalances),
+            }
+        return pd.DataFrame.from_dict(rows, orient="index")
+
+    def coverage(self) -> pd.DataFrame:
+        """A row for each law and number of assets, and a column for each estimator."""
+        cases = list(product(LAWS, SIZES))
+        shares = [[self._coverage(*case, estimator) for estimator in ESTIMATORS] for case in cases]
+        return pd.DataFrame(shares, pd.MultiIndex.from_tuples(cases), ESTIMATORS)
+
+    def _run(self, name: str, data, allocators, **schedule) -> Run:
+        return self._kept(name, lambda: walk_forward(data, allocators, **schedule), Run.save, load_run)
+
+    def _coverage(self, law: str, assets: int, estimator: str) -> float:
+        name = f"coverage {law} {assets} {estimator}"
+        return self._kept(name, lambda: coverage(law, assets, estimator), _save_json, _load_json)
+
+    def _table(self, name: str, measure: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+        return pd.DataFrame(self._kept(name, lambda: measure().to_dict("records"), _save_json, _load_json))
+
+    def _kept(self, name: str, measure: Callable, save: Callable, load: Callable):
+        file = self.store and self.store / f"{re.sub(r'[^0-9A-Za-z]+', '-', name)}.json"
+        if file and file.exists():
+            return load(file)
+        click.echo(f"Measuring {name}", err=True)
+        result = measure()
+        if file:
+            save(result, file)
+        return result
+
+
+def _less_index(returns: pd.DataFrame) -> pd.DataFrame:
+    return returns.drop(columns=SP276.index).sub(returns[SP276.index], axis=0)
+
+
+def _save_json(value, file: Path) -> None:
+    with replacing(file) as scratch:
+        scratch.write_text(json.dumps(value))
+
+
+def _load_json(file: Path):
+    return json.loads(file.read_text())
