@@ -72,7 +72,7 @@ def recent_covariance(rows, estimator, *, days=1, overlap=1, half_life=126, fact
     calm = np.diag(weighted(sums, 0.5 ** (ages / half_life) / turbulence))
     variances = calm * np.prod((np.diag(plain) / calm) ** (1 / assets))
 
-    weights = 0.5 ** (ages / (2 * half_life))
+    weights = 0.5 ** (ages / (2 * half_life)) / turbulence
     clipped = weighted(np.clip(scores, -3, 3), weights)
     recent = clipped / np.sqrt(np.outer(np.diag(clipped), np.diag(clipped)))
     shares = weights * counts / (weights @ counts)

@@ -1,7 +1,7 @@
 """The covariance of the distribution that resamples are drawn from, which their ambiguity sets must hold."""
 
 from functools import cached_property
-from typing import Protocol
+from typing import Protocol, cast
 
 import numpy as np
 
@@ -33,10 +33,10 @@ class GramPopulation:
     @cached_property
     def matrix(self) -> Matrix:
         """All N by N entries."""
-        return self._rows.T @ self._rows
+        return cast(Matrix, self._rows.T @ self._rows)
 
     def __matmul__(self, vector: Vector) -> Vector:
         single = vector.astype(np.float32)
-        if len(vector) <= len(self._rows):
-            return self.matrix @ single
-        return (self._rows @ single) @ self._rows
+        is_wide = len(vector) > len(self._rows)
+        product = (self._rows @ single) @ self._rows if is_wide else self.matrix @ single
+        return np.asarray(product, dtype=np.float64)

@@ -158,11 +158,12 @@ def observe(sample: Sample, half_life: float | None) -> Observations:
     shares = recency / recency.sum()
     block_of_row = block_of_period[period_of_row[overlap - 1 :]]
     clipped = np.ascontiguousarray(np.clip(scores, -LARGEST_SCORE, LARGEST_SCORE))
-    score_weights = recency ** (1 / CORRELATION_MEMORY)
+    turbulence = _turbulence(scores, overlap)
+    score_weights = recency ** (1 / CORRELATION_MEMORY) / turbulence
     return Observations(
         plain_root=(sums - shares @ sums) * np.sqrt(shares)[:, None],
         recent=BlockTotals.of(sums, recency, block_of_row),
-        calm=BlockTotals.of(sums, recency / _turbulence(scores, overlap), block_of_row),
+        calm=BlockTotals.of(sums, recency / turbulence, block_of_row),
         scores=clipped,
         score_weights=score_weights,
         score_totals=BlockTotals.of(clipped, score_weights, block_of_row),
