@@ -3,7 +3,9 @@
 import warnings
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
+import scipy.optimize
 from skfolio import RiskMeasure
 from skfolio.moments import EWCovariance
 from skfolio.optimization import BaseOptimization, HierarchicalRiskParity, MeanRisk
@@ -22,6 +24,8 @@ ESTIMATORS = ("sample", "adaptive", "factor")
 REFITS = 400
 TIME_LIMIT = 15
 RIVAL_HALF_LIFE = 126
+# Beyond this, the dense cone program of skfolio's minimum variance is too slow to repeat.
+MOST_ASSETS_FOR_CONES = 1000
 RIVAL_PREFIX = "skfolio"
 SOLVER = {"method": "branch-and-bound", "time_limit": TIME_LIMIT}
 
@@ -33,13 +37,29 @@ class Skfolio:
     label: str
     optimisation: BaseOptimization
     daily: bool = False
+    # For minimum variance only: how it weighs the rows.
+    half_life: float | None = None
 
     def allocate(self, returns, *, holdings=None, holding_periods=52, daily_returns=None) -> Allocation:
         rows = daily_returns.fillna(0.0) if self.daily else returns
+        if self.half_life is not None and returns.shape[1] > MOST_ASSETS_FOR_CONES:
+            return Allocation(weights=_least_variance(rows, self.half_life, centred=not self.daily))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # it repairs the covariance of each wide window, and says so
             weights = clone(self.optimisation).fit(rows).weights_
         return Allocation(weights=pd.Series(weights, index=returns.columns))
+
+
+def _least_variance(rows: pd.DataFrame, half_life: float, *, centred: bool) -> pd.Series:
+    """The optimum of skfolio's minimum variance, by non-negative least squares on the weighted rows.
+
+    Minimising |Y x|^2 + (sum of x - 1)^2 over x >= 0 gives a multiple of that portfolio.
+    """
+    roots = 0.5 ** (np.arange(len(rows))[::-1] / (2 * half_life))
+    weighted = roots[:, None] * (rows - rows.mean() if centred else rows).to_numpy()
+    system = np.vstack([weighted, np.ones(rows.shape[1])])
+    weights, _ = scipy.optimize.nnls(system, np.eye(len(system))[-1])
+    return pd.Series(weights / weights.sum(), index=rows.columns)
 
 
 def dr_label(estimator: str, k: int | str) -> str:
@@ -61,14 +81,19 @@ def our_models(k: int) -> dict:
 def rival_models(*, daily: bool) -> dict:
     """skfolio's models at their defaults, and on daily data the one that weighs recent days most."""
     rivals = [
-        Skfolio("skfolio minimum variance", MeanRisk()),
+        Skfolio("skfolio minimum variance", MeanRisk(), half_life=np.inf),
         Skfolio("skfolio minimum CVaR", MeanRisk(risk_measure=RiskMeasure.CVAR)),
         Skfolio("skfolio HRP", HierarchicalRiskParity()),
     ]
     if daily:
         recent = EmpiricalPrior(covariance_estimator=EWCovariance(half_life=RIVAL_HALF_LIFE))
         rivals.append(
-            Skfolio("skfolio minimum variance, recent days", MeanRisk(prior_estimator=recent), True)
+            Skfolio(
+                "skfolio minimum variance, recent days",
+                MeanRisk(prior_estimator=recent),
+                daily=True,
+                half_life=RIVAL_HALF_LIFE,
+            )
         )
     return {rival.label: rival for rival in rivals}
 

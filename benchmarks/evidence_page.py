@@ -8,7 +8,14 @@ import pandas as pd
 
 from benchmarks import evidence_coverage as simulation
 from benchmarks.evidence_markets import DAILY_MARKETS, SP276
-from benchmarks.evidence_models import REFITS, RIVAL_HALF_LIFE, RIVAL_PREFIX, TIME_LIMIT, dr_label
+from benchmarks.evidence_models import (
+    MOST_ASSETS_FOR_CONES,
+    REFITS,
+    RIVAL_HALF_LIFE,
+    RIVAL_PREFIX,
+    TIME_LIMIT,
+    dr_label,
+)
 from benchmarks.evidence_paper import metrics_table, paper_section, summary
 from benchmarks.evidence_results import HIGHER_IS_BETTER, Evidence, table, verdict
 from benchmarks.evidence_runs import TRACKING_EVERY, TRACKING_K
@@ -89,8 +96,8 @@ def _extremes(daily: list[Evidence]) -> str:
     gain, loss = (_mean_change([item], "adaptive", "std") for item in (best, worst))
     averages = best.run.metrics()["ave"]
     ours, papers = (averages[dr_label(estimator, best.market.k)] for estimator in ("adaptive", "sample"))
-    return f"""With `adaptive`, the change in Std runs from {gain:+.1%} on {best.market.name} to {loss:+.1%} on
-{worst.market.name}. A better estimate finds the calmest assets, which may be funds that are close to cash:
+    return f"""With `adaptive`, the change in Std runs from {gain:+.1%} on {best.market.name} to
+{loss:+.1%} on {worst.market.name}. The calmest assets that it finds may be funds that are close to cash:
 on {best.market.name} the average return is {ours:.3f}% a period, against {papers:.3f}% with `sample`."""
 
 
@@ -249,10 +256,14 @@ Every other setting is at its default. The risk-free rate is 0, and there are no
 skfolio's minimum variance, minimum CVaR and hierarchical risk parity (HRP) see the same windows and assets,
 at their defaults and with no limit on k. "Recent days" is its minimum variance on an exponentially weighted
 covariance of the window's daily returns, with a half-life of {RIVAL_HALF_LIFE} days.
+Above {MOST_ASSETS_FOR_CONES:,} assets, to save time, both minimum variances are found by non-negative least
+squares on the same covariance, and not by skfolio's solver.
 
-The constants of `adaptive` and `factor` were fixed on the markets so named at the top of this page, and the
-others were scored only afterwards. The general form, that is daily returns, recent weights and overlapping
-sums, came from earlier trials that did include every daily market.
+The constants of `adaptive` and `factor` were fixed on the markets so named at the top of this page, and no
+choice rests on the others. Two things qualify that. The general form, that is daily returns, recent weights
+and overlapping sums, came from earlier trials that included every daily market. And the held-out daily
+markets had been scored once before the last choice, to weigh correlations by turbulence, was made
+on the tracking test.
 
 Intervals come from a paired stationary bootstrap with {LuckSettings.resamples:,} resamples. For a change in
 risk, the interval of the difference is divided by the baseline's figure. None is corrected for their number.

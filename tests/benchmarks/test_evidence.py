@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks import evidence_models
 from benchmarks.evidence_markets import Market
 from benchmarks.evidence_page import answer, losses
 from benchmarks.evidence_paper import summary
@@ -60,7 +61,10 @@ def toy(name, scale, **market):
         [(*pair, metric) for pair in pairs for metric in ("sharpe", "std", "cvar")],
         columns=["model", "baseline", "metric"],
     )
-    change = np.where(luck["model"].str.contains("adaptive") & (luck["metric"] != "sharpe"), scale - 1, 0)
+    figures = run.metrics()
+    change = np.array(
+        [figures.at[model, name] - figures.at[other, name] for model, other, name in luck.to_numpy()]
+    )
     luck = luck.assign(difference=change, low=change - 0.15, high=change + 0.15)
     return Evidence(Market(name, "", "", "", **market), None, run, luck)
 
@@ -82,3 +86,11 @@ def test_a_stored_result_is_not_measured_again(tmp_path):
     first = Runner(tmp_path, tmp_path).walk(market, returns, {"EW": EqualWeightAllocator()})
     again = Runner(tmp_path, tmp_path).walk(market, None, {"EW": EqualWeightAllocator()})
     pd.testing.assert_frame_equal(again.returns, first.returns, check_freq=False)
+
+
+@pytest.mark.parametrize("label", ["skfolio minimum variance", "skfolio minimum variance, recent days"])
+def test_least_squares_finds_skfolio_s_minimum_variance(label, monkeypatch):
+    rival, returns = evidence_models.rival_models(daily=True)[label], weekly_returns(300)
+    theirs = rival.allocate(returns, daily_returns=returns).weights
+    monkeypatch.setattr(evidence_models, "MOST_ASSETS_FOR_CONES", 1)
+    np.testing.assert_allclose(rival.allocate(returns, daily_returns=returns).weights, theirs, atol=1e-3)
