@@ -13,7 +13,7 @@ class Population(Protocol):
 
     @property
     def matrix(self) -> Matrix:
-        """All N by N entries; asked for only when N is small."""
+        """All N by N entries. The radii ask for them only where N is small."""
 
     @property
     def variances(self) -> Vector:

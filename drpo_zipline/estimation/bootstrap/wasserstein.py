@@ -92,13 +92,12 @@ def sample_radius(
 
 def fit_radius(fit: Fit, confidence: float, **budget: Any) -> Radius:
     """The radius for a `Fit`. ``budget`` is ``resamples``, ``seed`` and ``threads``."""
-    population = fit.population
-    root = _root(_entries(population))
+    root = _root(fit.population.matrix.astype(np.float64))
 
     def distance(counts: Indices) -> float:
         mean, estimate = fit.refit(counts)
         shift = mean - fit.moments.mean
-        if estimate is population:  # a risk model that is taken as exact
+        if fit.is_exact:
             return float(np.linalg.norm(shift))
         return _gelbrich(shift, root, estimate)
 

@@ -18,6 +18,8 @@ class Fit(Protocol):
     content: object
     # Whether a refit runs the user's code. That is slow, and not known to be safe in threads.
     is_foreign: bool
+    # Whether the covariance is taken as known, so that every resample has the population's.
+    is_exact: bool
     # What a user of its radii should know.
     radius_notices: tuple[str, ...]
 

@@ -27,6 +27,7 @@ class RecentFit:
     """
 
     is_foreign = False
+    is_exact = False
     radius_notices: tuple[str, ...] = ()
 
     def __init__(

@@ -22,6 +22,7 @@ class GivenFit:
     """The `Fit` of a user's factor model. A resample has its own mean and the same covariance."""
 
     is_foreign = False
+    is_exact = True
     radius_notices: tuple[str, ...] = (
         "The risk model is taken as exact, so the radii allow only for the error of the mean. "
         "Give a larger kappa2 to allow for its own error.",
@@ -52,6 +53,7 @@ class PriorFit:
     """The `Fit` of a skfolio prior, which gives the mean too. Drawn rows keep their order in time."""
 
     is_foreign = True
+    is_exact = False
     radius_notices: tuple[str, ...] = ()
 
     def __init__(self, returns: pd.DataFrame, prior: SkfolioPrior) -> None:
