@@ -6,12 +6,14 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from drpo_zipline.report import curves
+from drpo_zipline.report.benchmark_curves import beside_benchmark, lead, line_colours, rolling_tracking_error
 from drpo_zipline.report.style import ALARM, MUTED, model_colours, time_axis
 from drpo_zipline.research.run import Run
 from drpo_zipline.units import to_percent
 
 _MOST_MARKERS = 80
 _WIDEST_LINEAR_RATIO = 4
+_LEAST_TRACKING_SCALE = 1e-4  # so that rounding error is not magnified into a curve
 
 
 def needs_log_scale(values: pd.DataFrame) -> bool:
@@ -20,9 +22,14 @@ def needs_log_scale(values: pd.DataFrame) -> bool:
     return bool(lowest > 0 and highest > _WIDEST_LINEAR_RATIO * lowest)
 
 
+def has_log_growth(run: Run) -> bool:
+    """Whether `draw_growth` uses a log scale."""
+    return needs_log_scale(curves.growth(beside_benchmark(run)))
+
+
 def draw_growth(axes: Axes, run: Run) -> None:
     """The value of 1 invested."""
-    values = curves.growth(run)
+    values = curves.growth(beside_benchmark(run))
     _draw_lines(axes, run, values)
     axes.axhline(1, color=MUTED, linewidth=0.6, zorder=1)
     _scale_amounts(axes, values)
@@ -30,14 +37,29 @@ def draw_growth(axes: Axes, run: Run) -> None:
 
 def draw_drawdowns(axes: Axes, run: Run) -> None:
     """The fall from the highest value so far."""
-    _draw_lines(axes, run, curves.drawdowns(run), linewidth=1)
+    _draw_lines(axes, run, curves.drawdowns(beside_benchmark(run)), linewidth=1)
     _scale_percent(axes)
 
 
 def draw_volatility(axes: Axes, run: Run) -> None:
     """Rolling volatility per period."""
-    _draw_lines(axes, run, curves.rolling_volatility(run))
+    _draw_lines(axes, run, curves.rolling_volatility(beside_benchmark(run)))
     axes.set_ylim(bottom=0)
+    _scale_percent(axes)
+
+
+def draw_lead(axes: Axes, run: Run) -> None:
+    """Each model's value above or below the benchmark's."""
+    _draw_lines(axes, run, lead(run), linewidth=1)
+    axes.set_ylim(top=max(axes.get_ylim()[1], _LEAST_TRACKING_SCALE))
+    axes.axhline(0, color=MUTED, linewidth=0.6, zorder=1)
+    _scale_percent(axes)
+
+
+def draw_tracking_error(axes: Axes, run: Run) -> None:
+    """Rolling tracking error per period."""
+    _draw_lines(axes, run, rolling_tracking_error(run))
+    axes.set_ylim(0, max(axes.get_ylim()[1], _LEAST_TRACKING_SCALE))
     _scale_percent(axes)
 
 
@@ -90,7 +112,7 @@ def draw_forecasts(axes: Axes, run: Run, forecasts: pd.DataFrame) -> None:
 
 
 def _draw_lines(axes: Axes, run: Run, values: pd.DataFrame, linewidth: float = 1.3) -> None:
-    colours = model_colours(run.returns.columns)
+    colours = line_colours(run)
     for model, column in reversed(list(values.items())):  # the first model is drawn last, on top
         axes.plot(column.index, column.to_numpy(), color=colours[model], linewidth=linewidth)
     _span_the_run(axes, run)

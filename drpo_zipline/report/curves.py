@@ -86,9 +86,9 @@ def yearly_figures(run: Run) -> pd.DataFrame:
     whole_run = (last - first) / YEAR if is_dated(run) else len(shares) / year
     years = whole_run * periods.sum() / shares.sum()
     final = (1 + run.returns).prod()
-    _, deviation = _mean_and_deviation(run.returns, periods)
+    _, deviation = mean_and_deviation(run.returns, periods)
     excess = run.returns.sub(run.risk_free_returns() * _constant_rate_shares(run, shares), axis="index")
-    excess_mean, excess_deviation = _mean_and_deviation(excess, periods)
+    excess_mean, excess_deviation = mean_and_deviation(excess, periods)
     return pd.DataFrame(
         {
             "return": final.where(final > 0) ** (1 / years) - 1,
@@ -103,7 +103,7 @@ def _constant_rate_shares(run: Run, shares: Vector) -> Vector | float:
     return 1.0 if isinstance(run.scoring.risk_free, DatedRates) else shares
 
 
-def _mean_and_deviation(returns: pd.DataFrame, periods: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+def mean_and_deviation(returns: pd.DataFrame, periods: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
     """Per whole period, for returns whose mean and variance grow with the ``periods`` that each covers."""
     total = periods.sum()
     mean = returns.sum() / total

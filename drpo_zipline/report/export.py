@@ -12,11 +12,12 @@ from openpyxl.cell import WriteOnlyCell
 from pandas.api.types import is_scalar
 
 from drpo_zipline.errors import SettingsError, StorageError
+from drpo_zipline.report.benchmark_curves import beside_benchmark
 from drpo_zipline.report.reportable import Result, as_run
 from drpo_zipline.report.text_table import index_as_columns
 from drpo_zipline.report.wording import printable
 from drpo_zipline.research.display import describe_units
-from drpo_zipline.research.run import Rebalance, Run
+from drpo_zipline.research.run import Rebalance, Run, benchmark_metrics
 from drpo_zipline.storage.files import PathLike, replacing
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
@@ -45,14 +46,15 @@ def export_run(result: Result, path: PathLike) -> Path:
         raise SettingsError(f"A run has several tables, so it needs a workbook. End {path} in .xlsx.")
     run = as_run(result)
     weights = [(item.model, item.date, *held) for item in run.rebalances for held in item.weights.items()]
+    beside, metrics = beside_benchmark(run), run.metrics()
     sheets = {
-        "metrics": run.metrics(),
-        "returns": run.returns.rename_axis(index="date"),
+        "metrics": metrics if run.benchmark is None else pd.concat([metrics, benchmark_metrics(run)]),
+        "returns": beside.returns.rename_axis(index="date"),
         "weights": pd.DataFrame(weights, columns=["model", "date", "asset", "weight"]),
         "rebalances": pd.DataFrame(map(_rebalance_row, run.rebalances)),
     }
-    if run.daily_returns is not None:
-        sheets["daily returns"] = run.daily_returns.rename_axis(index="date")
+    if beside.daily_returns is not None:
+        sheets["daily returns"] = beside.daily_returns.rename_axis(index="date")
     if (risk_free := run.risk_free_returns()).any():
         sheets["risk-free returns"] = pd.DataFrame({"risk_free": risk_free}, index=sheets["returns"].index)
     if run.financing:
@@ -69,9 +71,10 @@ def _rebalance_row(rebalance: Rebalance) -> dict[str, object]:
 
 
 def _notes(run: Run) -> pd.DataFrame:
+    benchmark = None if run.benchmark is None else str(run.benchmark.name)
     notes = [
         ("source", run.source),
-        ("units of metrics", describe_units(run.frequency, run.scoring.level)),
+        ("units of metrics", describe_units(run.frequency, run.scoring.level, benchmark)),
         ("other units", "Returns, weights, turnover and cost are fractions: 0.01 is 1%."),
         *(("notice", notice) for notice in run.notices),
         *((name, str(value)) for name, value in run.settings.items()),

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from drpo_zipline.messages import counted, shown
 from drpo_zipline.report import charts, curves, weight_bars
+from drpo_zipline.report.benchmark_curves import line_colours
 from drpo_zipline.report.style import ALARM, MUTED, chart_style, model_colours
 from drpo_zipline.report.wording import period_name
 from drpo_zipline.research.forecast import loss_forecasts
@@ -61,8 +62,8 @@ def _chart(title: str, caption: str, legend: Legend, draw: Draw, *, wide: bool =
 
 def performance_charts(run: Run) -> list[Chart]:
     """Growth, drawdowns and rolling volatility."""
-    legend, period = list(model_colours(run.returns.columns).items()), period_name(run.frequency)
-    scale = ", on a log scale" if charts.needs_log_scale(curves.growth(run)) else ""
+    legend, period = list(line_colours(run).items()), period_name(run.frequency)
+    scale = ", on a log scale" if charts.has_log_growth(run) else ""
     return [
         _chart(
             "Growth",
@@ -82,6 +83,27 @@ def performance_charts(run: Run) -> list[Chart]:
             f"Std in percent per {period}, over the last {counted(curves.volatility_window(run), period)}.",
             legend,
             partial(charts.draw_volatility, run=run),
+        ),
+    ]
+
+
+def benchmark_charts(run: Run) -> list[Chart]:
+    """The lead over the benchmark and the rolling tracking error; none without a benchmark."""
+    if run.benchmark is None:
+        return []
+    legend, period = list(model_colours(run.returns.columns).items()), period_name(run.frequency)
+    return [
+        _chart(
+            "Lead over the benchmark",
+            "Value above or below that of the same sum in the benchmark.",
+            legend,
+            partial(charts.draw_lead, run=run),
+        ),
+        _chart(
+            "Rolling tracking error",
+            f"In percent per {period}, over the last {counted(curves.volatility_window(run), period)}.",
+            legend,
+            partial(charts.draw_tracking_error, run=run),
         ),
     ]
 

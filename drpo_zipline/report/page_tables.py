@@ -7,9 +7,10 @@ import pandas as pd
 
 from drpo_zipline.messages import counted, row_name
 from drpo_zipline.report import curves
+from drpo_zipline.report.benchmark_curves import beside_benchmark, yearly_relative_figures
 from drpo_zipline.report.text_table import Grid
 from drpo_zipline.report.weight_bars import is_even_spread
-from drpo_zipline.report.wording import MISSING, cell, number, period_name, printable
+from drpo_zipline.report.wording import METRIC_NAMES, MISSING, cell, number, period_name, printable
 from drpo_zipline.research.run import Rebalance, Run
 
 ROUTINE = ("optimal", "done")
@@ -20,6 +21,7 @@ _FINANCING = {"interest": "Interest earned", "borrow_fee": "Borrowing fees"}
 
 def totals_table(run: Run) -> Grid:
     """The whole run in a few figures, per year only where the data says how long a year is."""
+    run = beside_benchmark(run)
     columns = {"Total": (curves.growth(run).iloc[-1] - 1, "z,.1%")}
     caption = "The data has no stated frequency, so nothing is given per year."
     if run.frequency is not None:
@@ -40,6 +42,22 @@ def totals_table(run: Run) -> Grid:
         ],
         caption=f"Total is the whole run's return, and Drawdown its deepest fall. {caption}",
     )
+
+
+def yearly_benchmark_tables(run: Run) -> list[Grid]:
+    """The measures against the benchmark per year: one table, or none without a benchmark or a frequency."""
+    if run.benchmark is None or run.frequency is None:
+        return []
+    figures = yearly_relative_figures(run)
+    layouts = (".2%", "z,.2%", "z.2f")
+    year = counted(curves.year_length(run), period_name(run.frequency))
+    table = Grid(
+        title="Per year",
+        headers=["Model", *(METRIC_NAMES[name] for name in figures.columns)],
+        rows=[[printable(model), *map(number, row, layouts)] for model, row in figures.iterrows()],
+        caption=f"Per year of {year}. The active return is a mean, and is not compounded.",
+    )
+    return [table]
 
 
 def trading_table(run: Run) -> Grid:

@@ -13,12 +13,15 @@ from rich.cells import cell_len
 
 from drpo_zipline.errors import SettingsError
 from drpo_zipline.messages import counted
-from drpo_zipline.report import charts, curves, study_panels, weight_bars
+from drpo_zipline.report import charts, study_panels, weight_bars
+from drpo_zipline.report.benchmark_curves import line_colours
 from drpo_zipline.report.fonts import drawable, font_families
 from drpo_zipline.report.holdings import with_portfolios
-from drpo_zipline.report.reportable import Result, as_run
+from drpo_zipline.report.reportable import Result, as_run, leading_model
 from drpo_zipline.report.style import ALARM, MUTED, chart_style, model_colours
-from drpo_zipline.report.wording import describe_span, period_name
+from drpo_zipline.report.wording import describe_span, number, period_name
+from drpo_zipline.research.metrics import RELATIVE_METRICS
+from drpo_zipline.research.run import Run
 from drpo_zipline.research.studies.study import Study
 from drpo_zipline.storage.files import PathLike, replacing
 
@@ -39,20 +42,24 @@ def _saved_figure(path: PathLike, size: tuple[float, float], names: Sequence[str
 
 
 def save_overview(result: Result, path: PathLike) -> Path:
-    """Save a chart of growth, above each model's weights at each rebalance."""
+    """Save charts of growth and of any lead over a benchmark, above each model's weights."""
     run, occasions = with_portfolios(as_run(result))
     models, colours = weight_bars.charted_models(run), weight_bars.asset_colours(run)
     rebalances = [rebalance for own in models.values() for rebalance in own]
-    names = [*run.returns.columns, *{name for rebalance in rebalances for name in rebalance.weights}]
-    heights = [3.8, *[2.6] * len(models)]
+    names = [*line_colours(run), *{name for rebalance in rebalances for name in rebalance.weights}]
+    heights = [3.8, *[2.6] * (len(models) + (run.benchmark is not None))]
     with _saved_figure(path, (12, sum(heights)), names) as figure:
         top, *below = figure.subplots(len(heights), height_ratios=heights, sharex=True, squeeze=False)[:, 0]
         charts.draw_growth(top, run)
-        scale = ", log scale" if charts.needs_log_scale(curves.growth(run)) else ""
+        scale = ", log scale" if charts.has_log_growth(run) else ""
         top.set_title(f"Growth of 1{scale}")
         top.set_title(f"{run.kind.capitalize()}: {describe_span(run)}", loc="right", **_SUBTITLE)
-        _add_legend(figure, list(model_colours(run.returns.columns).items()), "outside upper center")
-        for axes, (model, own) in zip(below, models.items(), strict=True):
+        _add_legend(figure, list(line_colours(run).items()), "outside upper center")
+        if run.benchmark is not None:
+            charts.draw_lead(below[0], run)
+            below[0].set_title(f"Lead over {drawable(str(run.benchmark.name))}")
+            below[0].set_title(_relative_figures(run), loc="right", **_SUBTITLE)
+        for axes, (model, own) in zip(below[len(below) - len(models) :], models.items(), strict=True):
             weight_bars.draw_weights(axes, run, own, colours, drawable)
             axes.set_title(f"{drawable(model)}: weights at {occasions}")
             axes.set_title(weight_bars.remarks(own), loc="right", **_SUBTITLE)
@@ -61,6 +68,16 @@ def save_overview(result: Result, path: PathLike) -> Path:
         if entries := weight_bars.legend_entries(rebalances, colours):
             _add_legend(figure, entries, "outside lower center")
     return Path(path)
+
+
+def _relative_figures(run: Run) -> str:
+    model = leading_model(run)
+    tracking_error, active_return, ratio, beta = run.metrics().loc[model, list(RELATIVE_METRICS)]
+    return (
+        f"{drawable(model)}, per {period_name(run.frequency)}: tracking error {number(tracking_error, '.2f')}"
+        f"%, active return {number(active_return, 'z.3f')}%, information ratio {number(ratio, 'z.3f')}, "
+        f"beta {number(beta, 'z.2f')}"
+    )
 
 
 def _add_legend(figure: Figure, entries: Sequence[tuple[str, str]], place: Any) -> None:
@@ -104,15 +121,20 @@ def save_study_plot(study: Study, path: PathLike) -> Path:
     lines = study_panels.line_labels(table, line)
     settings = [name for name in varied if name != line]
     title = f"Out-of-sample results of {counted(len(table), 'grid point')}"
+    measures = study_panels.MEASURES
+    if study.benchmark is not None:
+        measures = measures | study_panels.RELATIVE_MEASURES
+        title += f", against {drawable(study.benchmark)}"
     if len(settings) > 1:
         title += "\nSmall dots are grid points; large ones are medians over the other settings."
-    with _saved_figure(path, (1.5 + 5.5 * len(settings) ** 0.6, 9), list(lines.unique())) as figure:
-        rows = len(study_panels.MEASURES)
+    rows = len(measures)
+    names = [*lines.unique(), study.benchmark or ""]
+    with _saved_figure(path, (1.5 + 5.5 * len(settings) ** 0.6, 2.25 * rows), names) as figure:
         panels = figure.subplots(rows, len(settings), sharex="col", sharey="row", squeeze=False)
-        for row, (measure, label) in zip(panels, study_panels.MEASURES.items(), strict=True):
+        for row, (measure, label) in zip(panels, measures.items(), strict=True):
             for axes, setting in zip(row, settings, strict=True):
                 study_panels.draw_panel(axes, table[setting], table[measure], lines)
-            row[0].set_ylabel(f"{label} per {period_name(study.frequency)}")
+            row[0].set_ylabel(label if measure == "beta" else f"{label} per {period_name(study.frequency)}")
         for axes, setting in zip(panels[-1], settings, strict=True):
             axes.set_xlabel(setting, fontweight="bold")
         figure.suptitle(title, fontsize=11)

@@ -21,24 +21,27 @@ from drpo_zipline.arrays import Vector
 from drpo_zipline.data.frequency import PERIODS_PER_YEAR, periods_per_year
 from drpo_zipline.errors import DataError, SettingsError
 from drpo_zipline.messages import listed, shown
+from drpo_zipline.report.benchmark_curves import yearly_relative_figures
 from drpo_zipline.report.fonts import drawable, font_families
 from drpo_zipline.report.pages import render_page
 from drpo_zipline.report.reportable import Result, as_run, leading_model
-from drpo_zipline.report.wording import cell, period_name
+from drpo_zipline.report.wording import METRIC_NAMES, cell, number, period_name
 from drpo_zipline.research.elapsed import period_shares
-from drpo_zipline.research.run import Run
+from drpo_zipline.research.run import Run, benchmark_label
 from drpo_zipline.storage.files import PathLike, replacing
 
 _STATISTICS = "Performance"
 _ABOUT_SINGLE_DAYS = ["Skew", "Kurtosis", "Tail ratio", "Daily value at risk"]
 _FEWEST_RETURNS = 3
+_SHOWN_IN_PERCENT = ("Tracking error", "Active return")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class PyfolioSheet:
     """What pyfolio made: its ``tables`` by title and its ``figures``. A notebook displays them all.
 
-    ``statistics`` holds the numbers of the first table, with returns and drawdowns as fractions.
+    ``statistics`` holds the numbers of the first table, with returns and drawdowns as fractions. With a
+    benchmark it also has the tracking error, active return and information ratio per year.
     """
 
     model: str
@@ -87,15 +90,41 @@ def pyfolio_tear_sheet(result: Result, model: str | None = None) -> PyfolioSheet
     if run.kind == "backtest" and not trading:
         notices.append("The run made no trades, so there are no sheets of positions and transactions.")
     names = list(run.positions[model].columns) if trading else []
-    with _collecting(names) as (tables, figures):
-        pyfolio.create_full_tear_sheet(returns, estimate_intraday=False, set_context=False, **trading)
-        statistics = pyfolio.timeseries.perf_stats(returns, **trading)
+    benchmark = _benchmark_returns(run, returns.index)
+    with _collecting([*names, benchmark_label(run)]) as (tables, figures):
+        pyfolio.create_full_tear_sheet(
+            returns, benchmark_rets=benchmark, estimate_intraday=False, set_context=False, **trading
+        )
+        statistics = pyfolio.timeseries.perf_stats(returns, factor_returns=benchmark, **trading)
     if spread_out:
         statistics = statistics.drop(_ABOUT_SINGLE_DAYS)
         tables[_STATISTICS] = tables[_STATISTICS].drop(_ABOUT_SINGLE_DAYS)
+    if benchmark is not None:
+        relative = _relative_statistics(run, model)
+        statistics = pd.concat([statistics, relative])
+        texts = [
+            number(value, "z.2%" if name in _SHOWN_IN_PERCENT else "z.2f") for name, value in relative.items()
+        ]
+        title = f"Against {benchmark.name}, from {run.frequency} returns"
+        against = {title: pd.DataFrame({"Per year": texts}, index=relative.index)}
+        tables = {_STATISTICS: tables.pop(_STATISTICS), **against, **tables}
     return PyfolioSheet(
         model=model, statistics=statistics, tables=tables, figures=tuple(figures), notices=tuple(notices)
     )
+
+
+def _benchmark_returns(run: Run, days: pd.Index) -> pd.Series | None:
+    """The benchmark on the model's grid of ``days``, which may have rows of zero between the real ones."""
+    returns = run.benchmark if run.daily_returns is None else run.daily_benchmark
+    if returns is None:
+        return None
+    on_grid = returns.tz_localize(None).tz_localize("UTC").reindex(days).fillna(0.0)
+    return on_grid.rename(_legend_name(str(returns.name)))
+
+
+def _relative_statistics(run: Run, model: str) -> pd.Series:
+    """The measures against the benchmark that pyfolio lacks, per year as its own are."""
+    return yearly_relative_figures(run).T[model].rename(METRIC_NAMES).rename(None)
 
 
 def _daily_returns(run: Run, model: str) -> tuple[pd.Series, list[str]]:
@@ -178,9 +207,9 @@ def _collecting(names: list[str]) -> Iterator[tuple[dict[str, pd.DataFrame], lis
         ):
             yield tables, figures
     finally:
-        for number in sorted(set(plt.get_fignums()) - earlier):
-            figures.append(plt.figure(number))
-            plt.close(number)
+        for serial in sorted(set(plt.get_fignums()) - earlier):
+            figures.append(plt.figure(serial))
+            plt.close(serial)
     for axes in (axes for figure in figures for axes in figure.axes):
         axes.yaxis.set_minor_formatter(NullFormatter())  # those of a log scale are TeX, which is off
 

@@ -12,6 +12,12 @@ from drpo_zipline.report.fonts import drawable
 from drpo_zipline.report.style import model_colours
 
 MEASURES = {"ave": "Ave, %", "std": "Std, %", "cvar": "CVaR, %", "sharpe": "Sharpe"}
+RELATIVE_MEASURES = {
+    "tracking_error": "Tracking error, %",
+    "active_return": "Active return, %",
+    "information_ratio": "Information ratio",
+    "beta": "Beta",
+}
 _MODEL_LABELS = {"dr": "DR", "ro": "RO", "ew": "EW", "min-variance": "MV"}
 _MOST_LINES = 6
 _MOST_TICKS = 10

@@ -3,11 +3,11 @@
 from pathlib import Path
 
 from drpo_zipline.report import curves, page_charts, page_tables, weight_bars
+from drpo_zipline.report.benchmark_curves import line_colours
 from drpo_zipline.report.holdings import with_portfolios
 from drpo_zipline.report.pages import render_page
 from drpo_zipline.report.reportable import Result, as_run
-from drpo_zipline.report.style import model_colours
-from drpo_zipline.report.tables import luck_table, metrics_table
+from drpo_zipline.report.tables import benchmark_tables, luck_table, metrics_table
 from drpo_zipline.report.wording import describe_span, period_name, printable
 from drpo_zipline.research.run import Run
 from drpo_zipline.storage.files import PathLike, replacing
@@ -29,12 +29,14 @@ def _render(run: Run) -> str:
         run=run,
         period=period_name(run.frequency),
         span=describe_span(run),
-        colours={printable(model): colour for model, colour in model_colours(run.returns.columns).items()},
+        colours={printable(name): colour for name, colour in line_colours(run).items()},
         failed=statuses.count("failed"),
         unproven=sum(status not in (*page_tables.ROUTINE, "failed") for status in statuses),
         performance_charts=page_charts.performance_charts(run),
         metrics=metrics_table(run),
         totals=page_tables.totals_table(run),
+        benchmark_tables=[*benchmark_tables(run), *page_tables.yearly_benchmark_tables(run)],
+        benchmark_charts=page_charts.benchmark_charts(run),
         luck=luck_table(run),
         weight_charts=page_charts.weight_charts(charted, occasions),
         equally_weighted=[model for model in curves.rebalances_by_model(run) if model not in with_bars],

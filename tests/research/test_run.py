@@ -54,13 +54,17 @@ def financed_run():
     run = backtest_run()
     rates = pd.Series({"2019-12-31": 0.0155, "2020-01-06": 0.02})
     amounts = pd.DataFrame({"interest": [0.25, -1 / 3], "borrow_fee": [0.0, 0.125]}, index=run.returns.index)
-    return replace(run, scoring=ScoringSettings(risk_free=rates), financing={"DR": amounts})
+    run = replace(run, scoring=ScoringSettings(risk_free=rates), financing={"DR": amounts})
+    index = pd.Series([0.02, -1 / 70], index=run.returns.index, name="0050")
+    return replace(run, benchmark=index, daily_benchmark=index / 5)
 
 
 def assert_same_run(found, expected):
     for name, value in vars(expected).items():
         if isinstance(value, pd.DataFrame):
             pd.testing.assert_frame_equal(getattr(found, name), value, check_exact=True)
+        elif isinstance(value, pd.Series):
+            pd.testing.assert_series_equal(getattr(found, name), value, check_exact=True)
         elif name in ("positions", "transactions", "financing") and value is not None:
             assert list(getattr(found, name)) == list(value)
             for label, frame in value.items():
@@ -97,7 +101,7 @@ def test_version_1_still_opens():
     assert_same_run(load_run(FIXTURE), backtest_run())
 
 
-def test_version_2_opens_with_its_dated_rates_and_financing(tmp_path):
+def test_version_2_opens_with_its_dated_rates_financing_and_benchmark(tmp_path):
     assert_same_run(load_run(FIXTURE.with_name("run-v2.json")), financed_run())
     assert_same_run(load_run(financed_run().save(tmp_path)), financed_run())
 

@@ -173,12 +173,14 @@ def test_a_study_is_saved_and_shown_with_names_as_text(tmp_path):
     assert "<i>" not in loaded._repr_html_()
 
 
-def test_version_2_keeps_a_dated_risk_free_rate():
+def test_version_2_keeps_a_dated_risk_free_rate_and_a_benchmark():
     loaded = load_study(FIXTURES / "study-v2.json")
-    again = study({"model": ["ew"]}, risk_free=pd.Series({"2000-01-03": 0.05}))
+    again = study({"model": ["ew"]}, risk_free=pd.Series({"2000-01-03": 0.05}), benchmark="A")
     assert loaded.scoring == again.scoring
+    assert loaded.benchmark == "A"
+    assert loaded.table["beta"].tolist() == pytest.approx(again.table["beta"].tolist())
     assert loaded.table["sharpe"].tolist() == pytest.approx(again.table["sharpe"].tolist())
-    assert loaded.table["sharpe"][0] < study({"model": ["ew"]}).table["sharpe"][0]
+    assert loaded.table["sharpe"][0] < study({"model": ["ew"]}, benchmark="A").table["sharpe"][0]
 
 
 def test_version_1_files_still_open():
