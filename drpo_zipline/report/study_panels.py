@@ -18,7 +18,15 @@ RELATIVE_MEASURES = {
     "information_ratio": "Information ratio",
     "beta": "Beta",
 }
-_MODEL_LABELS = {"dr": "DR", "ro": "RO", "ew": "EW", "min-variance": "MV"}
+_MODEL_LABELS = {
+    "dr": "DR",
+    "ro": "RO",
+    "ew": "EW",
+    "min-variance": "MV",
+    "cvar": "CVaR",
+    "wasserstein": "Wasserstein",
+    "max-sharpe": "Sharpe",
+}
 _MOST_LINES = 6
 _MOST_TICKS = 10
 

@@ -21,7 +21,7 @@ from drpo_zipline.report.wording import (
     printable,
 )
 from drpo_zipline.research.metrics import METRICS, RELATIVE_METRICS
-from drpo_zipline.research.run import Run, benchmark_metrics
+from drpo_zipline.research.run import Run, benchmark_label, benchmark_metrics
 from drpo_zipline.research.significance import FEWEST_PERIODS, compare
 from drpo_zipline.settings.rates import DatedRates
 from drpo_zipline.units import to_percent
@@ -36,15 +36,17 @@ def metrics_table(run: Run) -> Grid:
     """The paper's five measures, a row for each model and one for the benchmark."""
     period = period_name(run.frequency)
     metrics = run.metrics()[list(METRICS)]
+    about_benchmark = ""
     if run.benchmark is not None:
         metrics = pd.concat([metrics, benchmark_metrics(run)])
+        about_benchmark = f" The last row, {printable(benchmark_label(run))}, is the benchmark."
     return Grid(
         title=f"{run.kind.capitalize()}: {describe_span(run)}",
         headers=["Model", *map(_heading, metrics.columns)],
         rows=[[printable(model), *map(number, row)] for model, row in metrics.iterrows()],
         caption=(
             f"Percent per {period}. VaR and CVaR are losses at the {to_percent(run.scoring.level):g}% level. "
-            f"Sharpe is per {period}, with {_describe_risk_free(run)}."
+            f"Sharpe is per {period}, with {_describe_risk_free(run)}.{about_benchmark}"
         ),
     )
 

@@ -192,9 +192,9 @@ class Run:
 
 
 def benchmark_label(run: Run) -> str:
-    """What tables and charts call the benchmark, so that it cannot pass for a model."""
+    """What tables and charts call the benchmark, which is never the label of a model."""
     name = "" if run.benchmark is None else str(run.benchmark.name)
-    return name if name.lower().endswith("benchmark") and name not in run.returns else f"{name} (benchmark)"
+    return f"{name} (benchmark)" if name in run.returns else name
 
 
 def benchmark_metrics(run: Run) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from sklearn.utils.validation import validate_data
 
 from drpo_zipline.allocators.distributionally_robust import DRAllocator
 from drpo_zipline.allocators.input_checks import eligible_window
-from drpo_zipline.allocators.protocol import Allocator, allocate_window, uses_daily
+from drpo_zipline.allocators.protocol import Allocator, allocate_window, is_relative, uses_daily
 from drpo_zipline.allocators.window import Window, daily_returns_of
 from drpo_zipline.data.eligibility import check_returns
 from drpo_zipline.data.frequency import infer_frequency
@@ -22,7 +22,7 @@ from drpo_zipline.errors import DataError, SettingsError
 from drpo_zipline.messages import listed
 from drpo_zipline.model.constraints import Constraint, MaxTurnover, TradingCost
 from drpo_zipline.research.benchmark.sources import Benchmark
-from drpo_zipline.research.benchmark.windows import benchmark_of, uses_benchmark
+from drpo_zipline.research.benchmark.windows import benchmark_of
 from drpo_zipline.research.rebalancing import stop_if_interrupted
 from drpo_zipline.settings import ScheduleSettings, parse_setting
 
@@ -40,6 +40,8 @@ class AllocatorEstimator(BaseOptimization):
 
     After `fit`, ``weights_`` has a weight for each column and ``allocation_`` is the whole `Allocation`.
     """
+
+    frequency: str | None = None  # for a pickled estimator that has none
 
     def __init__(
         self,
@@ -73,9 +75,9 @@ class AllocatorEstimator(BaseOptimization):
         names = getattr(self, "feature_names_in_", [f"x{column}" for column in range(values.shape[1])])
         returns = pd.DataFrame(values, index=X.index if isinstance(X, pd.DataFrame) else None, columns=names)
         window = self._window(returns)
-        if y is not None and uses_benchmark(self.allocator):
+        if y is not None and is_relative(self.allocator):
             window = self._with_benchmark(window, returns, _benchmark_returns(y, X, returns.index))
-        eligible, notices = eligible_window(window)
+        eligible, notices = eligible_window(window, self.allocator)
         allocation = allocate_window(
             self.allocator,
             eligible,

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from drpo_zipline.allocators.protocol import Allocator, uses_daily
+from drpo_zipline.allocators.protocol import Allocator, is_relative, uses_daily
 from drpo_zipline.config.asset_names import with_asset_names
 from drpo_zipline.config.rate_files import read_scoring
 from drpo_zipline.data.market import MarketData
@@ -15,7 +15,7 @@ from drpo_zipline.errors import DataError, SettingsError
 from drpo_zipline.messages import listed, row_name
 from drpo_zipline.progress import Progress, report_progress
 from drpo_zipline.research.benchmark.sources import BenchmarkInput
-from drpo_zipline.research.benchmark.windows import benchmarked_history, uses_benchmark
+from drpo_zipline.research.benchmark.windows import benchmarked_history, cash_assets
 from drpo_zipline.research.history import History
 from drpo_zipline.research.interest import risk_free_returns
 from drpo_zipline.research.notices import (
@@ -60,12 +60,13 @@ def walk_forward(
     scoring = read_scoring(level, risk_free)
     labelled = label_allocators(allocators)
     daily = any(map(uses_daily, labelled.values()))
-    history = benchmarked_history(returns, schedule.frequency, membership, benchmark, daily=daily)
+    cash = cash_assets(labelled.values())
+    history = benchmarked_history(returns, schedule.frequency, membership, benchmark, daily=daily, cash=cash)
     if isinstance(returns, MarketData):
         labelled = {label: with_asset_names(item, returns.identities) for label, item in labelled.items()}
     require_risk_free_rates(history, schedule, scoring)
     first = history.block_starts(schedule).start
-    relative = any(map(uses_benchmark, labelled.values()))
+    relative = any(map(is_relative, labelled.values()))
     about_benchmark = history.require_benchmark(first, schedule.window if relative else 0)
     settings = {
         **schedule.as_dict(),

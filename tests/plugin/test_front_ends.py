@@ -98,6 +98,14 @@ def test_the_other_strategies_run(run_strategy, tmp_path, name, settings, held):
     assert (rebalance.model, len(rebalance.weights)) == (name.upper(), held)
 
 
+def test_the_tracking_strategy_follows_the_benchmark_that_it_is_given(run_strategy, tmp_path):
+    assert run_strategy("track", "drpo.k=6", "drpo.benchmark=G").exit_code == 0
+    run = run_from_zipline(tmp_path / "out.pickle")
+    assert run.benchmark.name == "G"
+    assert "relative=True" in run.settings["model MV"]
+    assert "G" not in run.rebalances[0].weights
+
+
 def test_arguments_can_ask_for_tuning(run_strategy, tmp_path):
     assert run_strategy("ro", "drpo.tune_k=2,3", "drpo.kappa1=1").exit_code == 0
     (rebalance,) = run_from_zipline(tmp_path / "out.pickle").rebalances

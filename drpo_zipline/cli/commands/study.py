@@ -19,7 +19,7 @@ from drpo_zipline.settings import TradingSettings, describe
 
 AXES = (
     *("model", "k", "gamma", "confidence", "window", "shrinkage"),
-    *("covariance", "half_life", "factors"),
+    *("covariance", "half_life", "factors", "radius", "max_std"),
     *("every", "kappa1", "kappa2", "alpha", "max_turnover", "trading_cost", "max_short"),
 )
 _OUTPUT = Option(

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import pandas as pd
 
 from drpo_zipline.allocators.allocation import Allocation
+from drpo_zipline.allocators.protocol import is_relative
 from drpo_zipline.allocators.window import Window
 from drpo_zipline.config.run_config import Config
 from drpo_zipline.data.market import MarketData
 from drpo_zipline.research.benchmark.aligned import AlignedBenchmark
 from drpo_zipline.research.benchmark.sources import find_benchmark
-from drpo_zipline.research.benchmark.windows import benchmark_of, set_apart
+from drpo_zipline.research.benchmark.windows import benchmark_of, cash_assets, set_apart
 from drpo_zipline.research.metrics import relative_measures
 
 
@@ -21,6 +22,7 @@ class SolveBenchmark:
     assets: MarketData
     aligned: AlignedBenchmark | None
     frequency: str | None
+    relative: bool
 
     @classmethod
     def of(cls, data: MarketData, config: Config) -> "SolveBenchmark":
@@ -28,12 +30,16 @@ class SolveBenchmark:
         source = find_benchmark(config.given.get("benchmark"), data.identities, config.files.options)
         assets, source = set_apart(data, source)
         frequency = config.schedule.frequency or data.frequency
-        return cls(assets, benchmark_of(assets, source, frequency), frequency)
+        allocator = config.allocator()
+        aligned = benchmark_of(assets, source, frequency, cash=cash_assets([allocator]))
+        return cls(assets, aligned, frequency, is_relative(allocator))
 
     def added_to(self, window: Window) -> tuple[Window, tuple[str, ...]]:
         """The window with the benchmark, which must cover it, and the benchmark's notices."""
         if self.aligned is None or window.returns.empty:
             return window, ()
+        if self.relative and window.daily is not None:
+            self.aligned.require_days()
         notices = self.aligned.require(window.returns.index, self.frequency, "the window")
         return self.aligned.fill(window, self.frequency), notices
 

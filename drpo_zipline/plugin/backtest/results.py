@@ -18,7 +18,7 @@ from drpo_zipline.plugin.trading import benchmark as recorded
 from drpo_zipline.plugin.trading import financing
 from drpo_zipline.plugin.trading.bundle_view import asset_names
 from drpo_zipline.plugin.trading.journal import COLUMN, Journal, read_journal
-from drpo_zipline.research.benchmark.sources import BenchmarkInput
+from drpo_zipline.research.benchmark.sources import UNNAMED, BenchmarkInput
 from drpo_zipline.research.notices import part_period_notices, rebalance_notices, ruin_notices, scored
 from drpo_zipline.research.run import Run
 from drpo_zipline.settings import ScoringSettings
@@ -102,7 +102,7 @@ def _benchmark(result: pd.DataFrame, days: pd.Index, journal: Journal) -> pd.Ser
     if _CUMULATIVE_BENCHMARK not in result:
         return None
     growth = 1 + result[_CUMULATIVE_BENCHMARK].astype(float)
-    returns = (growth / growth.shift(fill_value=1.0) - 1).loc[days].rename(recorded.ZIPLINES)
+    returns = (growth / growth.shift(fill_value=1.0) - 1).loc[days].rename(UNNAMED)
     if not returns.any():
         return None
     if len(flat := days[returns == 0]):

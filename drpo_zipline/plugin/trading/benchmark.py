@@ -18,11 +18,10 @@ from drpo_zipline.plugin.trading.journal import Journal
 from drpo_zipline.plugin.trading.universe import Universe
 from drpo_zipline.research.benchmark.aligned import AlignedBenchmark, align_benchmark
 from drpo_zipline.research.benchmark.equal_weight import equal_weight
-from drpo_zipline.research.benchmark.sources import Benchmark, Column, EqualWeight, Source
+from drpo_zipline.research.benchmark.sources import UNNAMED, Benchmark, Column, EqualWeight, Source
 from drpo_zipline.research.benchmark.windows import THE_TEST, THE_TEST_AND_WINDOW
 
 COLUMN = "drpo_benchmark"
-ZIPLINES = "zipline's benchmark"
 
 
 class RunBenchmark:
@@ -118,7 +117,7 @@ class RunBenchmark:
             closes = self._closes([self._asset]).iloc[:, 0]
             benchmark = Benchmark(str(closes.name), closes, "prices", "daily")
         elif benchmark is None and (returns := self._ziplines_returns()) is not None:
-            benchmark = Benchmark(ZIPLINES, returns, "returns", "daily")
+            benchmark = Benchmark(UNNAMED, returns, "returns", "daily")
         return None if benchmark is None else align_benchmark(benchmark, self._sessions, "daily")
 
     def _closes(self, assets: Sequence[Asset]) -> pd.DataFrame:

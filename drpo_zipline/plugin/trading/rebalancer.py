@@ -9,6 +9,7 @@ from zipline import TradingAlgorithm
 from zipline.utils.events import Always
 
 from drpo_zipline.allocators.protocol import Allocator
+from drpo_zipline.allocators.wrapping import model_setting
 from drpo_zipline.config.asset_names import with_asset_names
 from drpo_zipline.config.rate_files import read_rate
 from drpo_zipline.config.run_config import Config
@@ -146,7 +147,8 @@ class Rebalancer:
             if context.benchmark_returns is None:  # zipline demands a benchmark; set_benchmark still wins
                 context.benchmark_returns = pd.Series(0.0, index=context.sim_params.sessions)
             view = BundleView(context)
-            universe = Universe(context, view, self._universe, self._membership)
+            cash_asset = model_setting(self._allocator, "cash_asset")
+            universe = Universe(context, view, self._universe, self._membership, cash_asset)
             cost_notices = set_costs(context, **self._costs)
             self._journal = Journal(self._journal.label, self._settings(context))
             self._journal.note(

@@ -8,7 +8,7 @@ from zipline import TradingAlgorithm
 from zipline.assets import Asset
 from zipline.protocol import BarData
 
-from drpo_zipline.allocators.protocol import Allocator, uses_daily
+from drpo_zipline.allocators.protocol import Allocator, is_relative, uses_daily
 from drpo_zipline.allocators.window import Window
 from drpo_zipline.errors import DataError, SettingsError
 from drpo_zipline.messages import listed, row_name
@@ -19,7 +19,6 @@ from drpo_zipline.plugin.trading.bundle_view import BundleView
 from drpo_zipline.plugin.trading.journal import Journal
 from drpo_zipline.plugin.trading.trader import Trader
 from drpo_zipline.plugin.trading.universe import Universe
-from drpo_zipline.research.benchmark.windows import uses_benchmark
 from drpo_zipline.research.rebalancing import rebalance_once
 from drpo_zipline.settings import ScheduleSettings
 
@@ -103,7 +102,7 @@ class Routine:
                 return self._wait()
             window = window.iloc[:, :0]
         if waiting:
-            self.benchmark.check(Window(window), relative=uses_benchmark(self.allocator))
+            self.benchmark.check(Window(window), relative=is_relative(self.allocator))
         rebalance = rebalance_once(
             self.allocator,
             self.benchmark.fill(self._with_days(Window(window), assets, ends)),

@@ -34,6 +34,7 @@ class Universe:
         view: BundleView,
         rule: UniverseRule,
         membership: Membership | None,
+        cash_asset: str | None = None,
     ) -> None:
         self._context = context
         self._view = view
@@ -43,6 +44,7 @@ class Universe:
             membership = membership.named_as(view.identities)
         self._membership = membership
         self.notices = [] if membership is None else check_members(membership, _symbols(names))
+        self._cash = None if cash_asset is None else self._named(cash_asset)
         self.is_named = not isinstance(rule, Filter | Pipeline | None)
         if isinstance(rule, Filter | Pipeline):
             self._rule = self._with_domain(Pipeline(screen=rule) if isinstance(rule, Filter) else rule)
@@ -64,12 +66,16 @@ class Universe:
             chosen = self._look_up(self._rule(self._context, data))
         else:
             chosen = self._rule
-        return self._view.tradable(compress(chosen, self.members(chosen, session)))
+        members = set(compress(chosen, self.members(chosen, session)))
+        if members and self._cash is not None:  # cash belongs to no index and passes no screen
+            members.add(self._cash)
+        return self._view.tradable(sorted(members))
 
     @property
     def widest(self) -> list[Asset]:
-        """The assets that were listed, or the whole bundle where a rule picks them day by day."""
-        return self._rule if isinstance(self._rule, list) else list(self._names)
+        """The assets that were listed, or the whole bundle where a rule picks them; never cash."""
+        assets = self._rule if isinstance(self._rule, list) else self._names
+        return [asset for asset in assets if asset != self._cash]
 
     def members(self, assets: Sequence[Asset], session: pd.Timestamp) -> list[bool]:
         """Whether each asset is a member on that day. Without a membership, all are."""

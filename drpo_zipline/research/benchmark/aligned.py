@@ -14,8 +14,8 @@ from drpo_zipline.data.frequency import (
     period_returns,
 )
 from drpo_zipline.errors import DataError
-from drpo_zipline.messages import counted, listed, row_name, shown
-from drpo_zipline.research.benchmark.sources import Benchmark
+from drpo_zipline.messages import counted, listed, row_name
+from drpo_zipline.research.benchmark.sources import Benchmark, called
 
 _LONG_WEEKEND = pd.Timedelta(days=4)
 
@@ -56,7 +56,7 @@ class AlignedBenchmark:
         used = self.returns.iloc[self._first_row(dates[0], frequency) :].loc[: dates[-1]]
         if len(missing := used.index[used.isna()]):
             raise DataError(
-                f"The benchmark {shown(self.name)} is missing on {len(missing):,} of the "
+                f"The {called(self.name)} is missing on {len(missing):,} of the "
                 f"{counted(len(used), 'date')} of {purpose} ({row_name(used.index[0])} to "
                 f"{row_name(used.index[-1])}): {listed(map(row_name, missing), 3)}. Give a benchmark that "
                 "covers them, or use only the dates that it covers."
@@ -65,9 +65,17 @@ class AlignedBenchmark:
             return self.notices
         return (
             *self.notices,
-            f"The benchmark {shown(self.name)} is missing on {counted(len(carried), 'date')} of the data, "
+            f"The {called(self.name)} is missing on {counted(len(carried), 'date')} of the data, "
             f"and keeps its last price there, as over a holiday: {listed(map(row_name, carried), 3)}.",
         )
+
+    def require_days(self) -> None:
+        """Refuse a benchmark that is too coarse to subtract from daily returns."""
+        if self.frequency != "daily":
+            raise DataError(
+                f"The {called(self.name)} is {self.frequency}, and --relative with this covariance needs "
+                "its daily returns. Give daily values, or --covariance sample."
+            )
 
     def _first_row(self, end: Any, frequency: str | None) -> int:
         """The position of the first row within the period that closes at ``end``."""
@@ -84,16 +92,16 @@ def is_coarser(frequency: str | None, other: str | None) -> bool:
 
 def align_benchmark(benchmark: Benchmark, rows: pd.Index, frequency: str | None) -> AlignedBenchmark:
     """Measure ``benchmark`` from each of ``rows``, which are spaced at ``frequency``, to the next."""
-    name = shown(benchmark.name)
+    name = called(benchmark.name)
     dated = isinstance(rows, pd.DatetimeIndex)
     if dated != isinstance(benchmark.values.index, pd.DatetimeIndex):
-        has, lacks = ("data", f"benchmark {name}") if dated else (f"benchmark {name}", "data")
+        has, lacks = ("data", name) if dated else (name, "data")
         raise DataError(f"The {has} has dates and the {lacks} has none. Give dates to both, or to neither.")
     if not isinstance(rows, pd.DatetimeIndex):
         return AlignedBenchmark(benchmark.name, _by_row(benchmark, rows), frequency, benchmark.notices)
     if is_coarser(benchmark.frequency, frequency):
         raise DataError(
-            f"The benchmark {name} is {benchmark.frequency}, and this run needs its {frequency} returns. "
+            f"The {name} is {benchmark.frequency}, and this run needs its {frequency} returns. "
             f"Give {frequency} values, or walk forward with --frequency {benchmark.frequency}."
         )
     values, notices = _on_matching_dates(benchmark, rows, frequency)
@@ -113,7 +121,7 @@ def _by_row(benchmark: Benchmark, rows: pd.Index) -> pd.Series:
     if benchmark.by_position:
         if len(own) != len(rows) - 1:
             raise DataError(
-                f"The benchmark {shown(benchmark.name)} gives {counted(len(own), 'return')} and the data "
+                f"The {called(benchmark.name)} gives {counted(len(own), 'return')} and the data "
                 f"{len(rows) - 1:,}. Without dates they are matched row by row, so give as many of each."
             )
         own = own.set_axis(rows[1:])
@@ -124,14 +132,14 @@ def _on_matching_dates(
     benchmark: Benchmark, rows: pd.DatetimeIndex, frequency: str | None
 ) -> tuple[pd.Series, list[str]]:
     """Vendors date a week or month by its first day, its last or its last session, so match the periods."""
-    values, name = benchmark.values, shown(benchmark.name)
+    values, name = benchmark.values, called(benchmark.name)
     if frequency is None or frequency == "daily":
         return values, []
     periods = period_labels(rows, frequency)
     if benchmark.frequency != frequency:
         early = (rows - periods.start_time < pd.Timedelta(days=1))[1:].mean() > 0.5
         notice = (
-            f"The data's rows bear the first day of each period, and the benchmark {name} was measured on "
+            f"The data's rows bear the first day of each period, and the {name} was measured on "
             f"those days. If they stand for the whole period, give a {frequency} benchmark."
         )
         return values, [notice] if early else []
@@ -142,7 +150,7 @@ def _on_matching_dates(
     dates = values.index.where(places < 0, rows[places])
     moved = dates[abs(dates - values.index) >= _LONG_WEEKEND]
     notice = (
-        f"The benchmark {name} and the data date {counted(len(moved), 'period')} differently, first at "
+        f"The {name} and the data date {counted(len(moved), 'period')} differently, first at "
         f"{listed(map(row_name, moved[:1]))}. They were matched by period; check that they close together."
     )
     return values.set_axis(dates), [notice] if len(moved) else []

@@ -21,6 +21,7 @@ from drpo_zipline.settings import parse_setting
 from drpo_zipline.settings.benchmark import EQUAL_WEIGHT, BenchmarkSettings
 from drpo_zipline.storage.files import PathLike
 
+UNNAMED = "Benchmark"
 _KINDS = ("prices", "returns", "percent")
 _HIGHEST_TYPICAL_RETURN = 0.02  # of a series that never falls, such as a deposit's
 
@@ -54,6 +55,11 @@ class EqualWeight:
 
 Source: TypeAlias = Benchmark | Column | EqualWeight
 BenchmarkInput: TypeAlias = PathLike | pd.Series | MarketData | Source | None
+
+
+def called(name: str) -> str:
+    """The benchmark as a message names it after "the"."""
+    return "benchmark" if name == UNNAMED else f"benchmark {shown(name)}"
 
 
 def find_benchmark(
@@ -98,7 +104,7 @@ def take_column(market: MarketData, name: str) -> tuple[MarketData, Benchmark]:
 
 def from_series(series: pd.Series) -> Benchmark:
     """Prices if the values are all positive and look like levels, and otherwise returns as fractions."""
-    name = "Benchmark" if series.name is None else str(series.name)
+    name = UNNAMED if series.name is None else str(series.name)
     if series.dtype.kind not in "fiu":
         raise DataError("The benchmark must hold numbers. Convert text with pandas.to_numeric.")
     values = pd.Series(series.to_numpy(dtype=float, na_value=np.nan), index=_row_labels(series.index))
@@ -115,7 +121,7 @@ def from_series(series: pd.Series) -> Benchmark:
             check_returns(known.to_frame(name))
         except DataError:
             raise DataError(
-                f"The benchmark {shown(name)} is neither prices nor returns as fractions: its values run "
+                f"The {called(name)} is neither prices nor returns as fractions: its values run "
                 f"from {known.min():.4g} to {known.max():.4g}. If they are percent, divide them by 100."
             ) from None
     return Benchmark(name, values, "prices" if are_levels else "returns", infer_frequency(values.index))

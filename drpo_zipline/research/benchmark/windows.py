@@ -1,16 +1,16 @@
 """The benchmark of a table of prices or returns, and the windows that carry it."""
 
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import partial
 
 import pandas as pd
 
 from drpo_zipline.allocators.window import Window
+from drpo_zipline.allocators.wrapping import model_setting
 from drpo_zipline.data.frequency import period_labels
 from drpo_zipline.data.market import MarketData
 from drpo_zipline.data.membership import Membership, are_members
-from drpo_zipline.errors import DataError
-from drpo_zipline.messages import shown
 from drpo_zipline.research.benchmark.aligned import AlignedBenchmark, align_benchmark, is_coarser
 from drpo_zipline.research.benchmark.equal_weight import equal_weight
 from drpo_zipline.research.benchmark.sources import (
@@ -29,20 +29,25 @@ THE_TEST_AND_WINDOW = "the test and its first window, which --relative needs"
 _DAY = pd.Timedelta(days=1)
 
 
-def uses_benchmark(allocator: object) -> bool:
-    """Whether the allocator, or one that it wraps, works on returns less the benchmark's."""
-    inner = getattr(allocator, "allocator", None)
-    return getattr(allocator, "relative", False) is True or (inner is not None and uses_benchmark(inner))
+def cash_assets(allocators: Iterable[object]) -> frozenset[str]:
+    """The names that the allocators take for cash."""
+    names = (model_setting(allocator, "cash_asset") for allocator in allocators)
+    return frozenset(name for name in names if name is not None)
 
 
 @dataclass(frozen=True, eq=False)
 class BenchmarkedHistory(History):
-    """A history whose windows carry the ``benchmark``, if there is one."""
+    """A history whose windows carry the ``benchmark``, if any, and the ``cash`` assets, members or not."""
 
     benchmark: AlignedBenchmark | None = None
+    cash: frozenset[str] = frozenset()
 
     def window(self, end: int, length: int) -> Window:
         window = super().window(end, length)
+        if self.cash and self.membership is not None and not window.returns.columns.empty:
+            assets = self.returns.columns
+            kept = assets[assets.isin([*window.returns.columns, *self.cash])]
+            window = History.window(replace(self, membership=None), end, length).of_assets(kept)
         return window if self.benchmark is None else self.benchmark.fill(window, self.frequency)
 
     def benchmark_from(self, row: int) -> pd.Series | None:
@@ -54,11 +59,8 @@ class BenchmarkedHistory(History):
         """Check it from ``first_row``, and over a ``window`` before it if models need one; give notices."""
         if self.benchmark is None:
             return ()
-        if window and self.daily is not None and self.benchmark.frequency != "daily":
-            raise DataError(
-                f"The benchmark {shown(self.benchmark.name)} is {self.benchmark.frequency}, and --relative "
-                "with this covariance needs its daily returns. Give daily values, or --covariance sample."
-            )
+        if window and self.daily is not None:
+            self.benchmark.require_days()
         purpose = THE_TEST_AND_WINDOW if window else THE_TEST
         return self.benchmark.require(self.returns.index[first_row - window :], self.frequency, purpose)
 
@@ -70,13 +72,14 @@ def benchmarked_history(
     benchmark: BenchmarkInput,
     *,
     daily: bool,
+    cash: frozenset[str],
 ) -> BenchmarkedHistory:
     """`prepare_history` for the data without the benchmark's column, and with the benchmark."""
     market = data if isinstance(data, MarketData) else _as_market(data)
     market, source = set_apart(market, find_benchmark(benchmark, market.identities))
     history = prepare_history(market, frequency, membership, daily=daily)
-    aligned = benchmark_of(market, source, history.frequency, history.membership)
-    return BenchmarkedHistory(**vars(history), benchmark=aligned)
+    aligned = benchmark_of(market, source, history.frequency, history.membership, cash)
+    return BenchmarkedHistory(**vars(history), benchmark=aligned, cash=cash)
 
 
 def set_apart(market: MarketData, source: Source | None) -> tuple[MarketData, Source | None]:
@@ -85,13 +88,18 @@ def set_apart(market: MarketData, source: Source | None) -> tuple[MarketData, So
 
 
 def benchmark_of(
-    market: MarketData, source: Source | None, frequency: str | None, membership: Membership | None = None
+    market: MarketData,
+    source: Source | None,
+    frequency: str | None,
+    membership: Membership | None = None,
+    cash: Collection[str] = (),
 ) -> AlignedBenchmark | None:
     """The benchmark on the market's rows, or on its periods at ``frequency`` if it is coarser than those."""
     if source is None:
         return None
     rows = _rows(market)
     if isinstance(source, EqualWeight):
+        market = replace(market, values=market.values.drop(columns=list(cash), errors="ignore"))
         members = None if membership is None else partial(are_members, membership, market.values.columns)
         return equal_weight(market, rows, frequency, members)
     if isinstance(source, Column):

@@ -7,10 +7,11 @@ from typing import Any
 
 import pandas as pd
 
+from drpo_zipline.allocators.protocol import is_relative
 from drpo_zipline.allocators.window import Window
 from drpo_zipline.estimation.bootstrap.threads import announced
 from drpo_zipline.progress import Progress, report_progress
-from drpo_zipline.research.benchmark.windows import BenchmarkedHistory, uses_benchmark
+from drpo_zipline.research.benchmark.windows import BenchmarkedHistory
 from drpo_zipline.research.history import History
 from drpo_zipline.research.radii import Robust, bootstrap_settings, cost_notices, needs_calibration
 from drpo_zipline.research.run import Run
@@ -41,7 +42,7 @@ class Plan:
         benchmark = _digests(benchmark=None if history.benchmark is None else history.benchmark.returns)
 
         def key(point: Point) -> str:
-            read = {**(days if point.uses_daily else {}), **(benchmark if is_relative(point) else {})}
+            read = {**(days if point.uses_daily else {}), **(benchmark if reads_benchmark(point) else {})}
             # The benchmark counts by its returns, not by its name.
             settings = {name: value for name, value in point.identity().items() if name != "benchmark"}
             return digest({**data, **read, "point": settings})
@@ -76,7 +77,7 @@ class Plan:
         return summaries, reused
 
     def _history_for(self, point: Point) -> History:
-        history = self._with_only(point.uses_daily, is_relative(point))
+        history = self._with_only(point.uses_daily, reads_benchmark(point))
         return history.since(self._first_row - point.config.schedule.window)
 
     def _with_only(self, daily: bool, benchmark: bool) -> History:
@@ -93,7 +94,7 @@ class Plan:
 
     def _calibrations_of(self, point: Point, allocator: Robust) -> dict[str, Window]:
         schedule, settings = point.config.schedule, bootstrap_settings(allocator)
-        windows = self._windows(schedule.window, schedule.every, point.uses_daily, is_relative(point))
+        windows = self._windows(schedule.window, schedule.every, point.uses_daily, reads_benchmark(point))
         return {digest({**content, **settings}): window for content, window in windows}
 
     def _calibrate(self, points: Mapping[str, Point], workers: Workers) -> dict[str, RadiiByDate]:
@@ -129,9 +130,9 @@ class Plan:
         }
 
 
-def is_relative(point: Point) -> bool:
+def reads_benchmark(point: Point) -> bool:
     """Whether the benchmark decides the point's portfolios, and not only its scores."""
-    return uses_benchmark(point.config.allocator())
+    return is_relative(point.config.allocator())
 
 
 def _content(window: Window) -> dict[str, str]:

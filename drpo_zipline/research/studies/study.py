@@ -15,7 +15,7 @@ from drpo_zipline.data.membership import Membership
 from drpo_zipline.errors import DataError, SettingsError
 from drpo_zipline.messages import counted, row_name
 from drpo_zipline.research.benchmark.sources import BenchmarkInput
-from drpo_zipline.research.benchmark.windows import benchmarked_history
+from drpo_zipline.research.benchmark.windows import benchmarked_history, cash_assets
 from drpo_zipline.research.display import describe_units, result_html, result_text
 from drpo_zipline.research.metrics import METRICS, RELATIVE_METRICS
 from drpo_zipline.research.notices import schedule_notices, scoring_notices
@@ -23,7 +23,7 @@ from drpo_zipline.research.research_settings import TuningSettings, WorkerSettin
 from drpo_zipline.research.run import Run
 from drpo_zipline.research.studies.checkpoints import Checkpoints
 from drpo_zipline.research.studies.grid import Point, grid_points
-from drpo_zipline.research.studies.plan import Plan, is_relative
+from drpo_zipline.research.studies.plan import Plan, reads_benchmark
 from drpo_zipline.research.studies.workers import open_workers
 from drpo_zipline.research.walk_forward import require_risk_free_rates
 from drpo_zipline.settings import ScoringSettings
@@ -127,14 +127,17 @@ def run_study(
     points = grid_points(grid, shared.replace(threads=1) if single_threaded else shared, tuning)
     daily = any(point.uses_daily for point in points)
     benchmark = shared.given.get("benchmark") if benchmark is None else benchmark
-    history = benchmarked_history(returns, shared.schedule.frequency, membership, benchmark, daily=daily)
+    cash = cash_assets(point.config.allocator() for point in points)
+    history = benchmarked_history(
+        returns, shared.schedule.frequency, membership, benchmark, daily=daily, cash=cash
+    )
     benchmark_name = None if history.benchmark is None else history.benchmark.name
     file = None if folder is None else require_writable_file(Path(folder) / STUDY_FILE)
     plan = Plan(history, points, Checkpoints(None if file is None else file.parent))
     longest = max((point.config.schedule for point in points), key=lambda schedule: schedule.window)
     require_risk_free_rates(history, longest, shared.scoring)
     first = history.block_starts(longest).start
-    relative_windows = [point.config.schedule.window for point in points if is_relative(point)]
+    relative_windows = [point.config.schedule.window for point in points if reads_benchmark(point)]
     about_benchmark = history.require_benchmark(first, max(relative_windows, default=0))
     summarise = partial(_outcome, shared.scoring, history.benchmark_from(first))
     with open_workers(jobs, scheduler) as workers:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from drpo_zipline.allocators.allocation import Allocation
-from drpo_zipline.allocators.input_checks import eligible_window
 from drpo_zipline.allocators.protocol import Allocator, WindowAllocator, allocate_window, uses_daily
 from drpo_zipline.allocators.window import Window
 from drpo_zipline.errors import DataError
@@ -26,7 +25,7 @@ RadiiByDate = Mapping[pd.Timestamp | int, Kappas | str]
 def calibration_task(allocator: Robust, window: Window, confidences: Sequence[float]) -> Calibration:
     """Calibrate one window at every confidence that the grid needs."""
     try:
-        found = calibrate_window(allocator, eligible_window(window)[0], confidences)
+        found = calibrate_window(allocator, window, confidences)
     except DataError as error:
         return dict.fromkeys(confidences, str(error))
     return dict(zip(confidences, found, strict=True))

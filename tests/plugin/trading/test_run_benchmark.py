@@ -98,3 +98,12 @@ def test_a_date_that_zipline_skips_is_named(run_zipline):
 def test_zipline_measures_against_the_rebalancers_benchmark(run_zipline):
     result = run_zipline(Rebalancer.from_arguments("ew", benchmark=PRICES["X"], **SHORT).attach)
     assert result["benchmark_period_return"].iloc[-1] == pytest.approx((1 + DAYS["2019-03":]).prod() - 1)
+
+
+def test_cash_is_offered_outside_the_universe_and_is_no_part_of_equal_weight(run_zipline):
+    watcher = Watcher()
+    watcher.cash_asset = "X"
+    rebalancer = Rebalancer(watcher, universe=["A", "B"], benchmark="equal-weight", **SHORT)
+    run = run_from_zipline(run_zipline(rebalancer.attach))
+    assert list(watcher.windows[0].returns) == ["A", "B", "X"]
+    np.testing.assert_allclose(run.benchmark, weekly(PRICES)[["A", "B"]].mean(axis=1)[run.returns.index])

@@ -12,6 +12,7 @@ from drpo_zipline import (
     DataError,
     EqualWeightAllocator,
     MarketData,
+    MinVarianceAllocator,
     SettingsError,
     StorageError,
     compare,
@@ -204,7 +205,7 @@ def test_luck_intervals_against_the_benchmark():
     returns = WEEKS.assign(A=WEEKS["F"] + 0.004 + 0.1 * WEEKS["B"])
     run = walked(returns, "F", [Scripted([{"A": 1.0}]), EqualWeightAllocator()])
     table = compare(run, "S", resamples=200, block=1).set_index(["baseline", "metric"])
-    metrics, own = run.metrics()[RELATIVE], table.loc["F (benchmark)"]
+    metrics, own = run.metrics()[RELATIVE], table.loc["F"]
     np.testing.assert_allclose(
         table.loc["EW"].loc[RELATIVE, "difference"], metrics.loc["S"] - metrics.loc["EW"]
     )
@@ -249,3 +250,37 @@ def test_the_estimator_takes_the_benchmark_as_y():
     np.testing.assert_allclose(by_week.benchmark, (1 + index).resample("W").prod() - 1, atol=1e-12)
     with pytest.raises(DataError, match="dates of X"):
         AllocatorEstimator(watcher).fit(returns, index[::-1])
+
+
+def test_tracking_is_minimum_variance_on_subtracted_returns():
+    assets, index = WEEKS.drop(columns="F")[:60], WEEKS["F"][:60]
+    active, tracker = assets.sub(index, axis="index"), MinVarianceAllocator(k=2, relative=True)
+    run = walk_forward(assets, tracker, benchmark=index, window=40, every=10)
+    expected = walk_forward(active, MinVarianceAllocator(k=2), window=40, every=10)
+    np.testing.assert_allclose(run.returns["MV"] - run.benchmark, expected.returns["MV"], atol=1e-8)
+    weights = AllocatorEstimator(tracker).fit(assets, index).weights_
+    np.testing.assert_allclose(weights, MinVarianceAllocator(k=2).allocate(active).weights, atol=1e-6)
+
+
+def test_a_relative_study_never_reuses_work_on_another_benchmark(tmp_path):
+    assets = WEEKS[list("ABCD")]
+    config = {"window": 60, "relative": True, "resamples": 200, "method": "branch-and-bound"}
+
+    def study(index, folder):
+        return run_study(
+            assets, {"k": [2]}, config=config, benchmark=index.rename("X"), folder=folder, jobs=1
+        )
+
+    study(WEEKS["E"], tmp_path)
+    pd.testing.assert_frame_equal(study(WEEKS["F"], tmp_path).table, study(WEEKS["F"], None).table)
+    assert [len(list((tmp_path / part).iterdir())) for part in ("points", "calibrations")] == [2, 2]
+
+
+def test_cash_is_always_offered_and_is_no_part_of_equal_weight(tmp_path):
+    (tmp_path / "members.csv").write_text("asset,start,end\nA,2010-01-01,\n")
+    watcher = Watcher()
+    watcher.cash_asset = "F"
+    walked(WEEKS, None, watcher, membership=tmp_path / "members.csv")
+    assert list(watcher.windows[0].returns) == ["A", "F"]
+    benchmark = walked(WEEKS, "equal-weight", watcher).benchmark
+    np.testing.assert_allclose(benchmark, WEEKS.drop(columns="F").mean(axis=1)[10:], atol=1e-12)
