@@ -34,6 +34,19 @@ def test_a_run_shows_its_benchmark_everywhere(drpo):
     assert load_run("out").benchmark.name == "<i>X"
 
 
+def test_solve_gives_the_figures_of_its_window(drpo):
+    result = drpo.json(f"solve returns.csv --model ew --window 40 --benchmark {INDEX}")
+    assert INDEX not in result["weights"]
+    assert result["metrics"]["information_ratio"] == pytest.approx(ACTIVE.mean() / ACTIVE.std())
+
+
+def test_a_settings_file_finds_the_benchmark_beside_it(drpo):
+    Path("mandate").mkdir()
+    RETURNS.to_csv("mandate/indices.csv")
+    Path("mandate/fund.toml").write_text(f'benchmark = "indices.csv:{INDEX}"')
+    assert f"Against {INDEX}" in drpo("solve returns.csv --model ew --config mandate/fund.toml").stdout
+
+
 def test_a_study_has_the_four_measures(drpo):
     line = f"study returns.csv --window 40 --model ew --every 10,20 --jobs 1 --benchmark {INDEX}"
     result = drpo.json(line)

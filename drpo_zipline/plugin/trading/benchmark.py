@@ -1,5 +1,6 @@
 """The benchmark of a zipline run: the Rebalancer's own, or else the one that zipline was given."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property, partial
 
@@ -54,7 +55,7 @@ class RunBenchmark:
         """Record today's return. zipline's own column is cumulative, and hides a missing day as zero."""
         with errors_without_traceback():
             if self._aligned is not None:
-                context.record(COLUMN, float(self._aligned.returns[self._view.session]))
+                context.record(COLUMN, float(self._aligned.returns.get(self._view.session, math.nan)))
 
     def buyable(self, assets: Sequence[Asset]) -> list[Asset]:
         """``assets`` without the benchmark."""

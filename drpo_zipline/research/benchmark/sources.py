@@ -90,15 +90,18 @@ def find_benchmark(
 
 def take_column(market: MarketData, name: str) -> tuple[MarketData, Benchmark]:
     """The data without the column ``name``, so that nothing can buy it, and that column as a benchmark."""
-    if len(market.values.columns) == 1:
+    if market.values.drop(columns=name).isna().to_numpy().all():
         raise DataError(f"{market.source} holds only the benchmark, {shown(name)}, so nothing can be bought.")
+    values = market.values.drop(columns=name)
+    if market.frequency is not None:  # a date that only the benchmark has is no row of the assets
+        values = values[values.notna().any(axis="columns") | market.values[name].isna()]
     bars = market.bars
     if bars is not None:
         frames = {field.name: getattr(bars, field.name) for field in fields(Bars)}
-        kept = {field: frame.drop(columns=name) for field, frame in frames.items() if frame is not None}
+        kept = {field: frame.reindex_like(values) for field, frame in frames.items() if frame is not None}
         bars = replace(bars, **kept)
     aliases = tuple(alias for alias in market.aliases if alias.asset != name)
-    rest = replace(market, values=market.values.drop(columns=name), bars=bars, aliases=aliases)
+    rest = replace(market, values=values, bars=bars, aliases=aliases)
     return rest, Benchmark(name, market.values[name], market.kind, market.frequency)
 
 

@@ -1,7 +1,7 @@
 """The benchmark of a table of prices or returns, and the windows that carry it."""
 
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import pandas as pd

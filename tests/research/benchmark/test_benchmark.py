@@ -119,6 +119,16 @@ def test_a_daily_benchmark_is_compounded_to_weekly_rows(as_returns):
             walked(weekly(prices), short)
 
 
+def test_dates_that_only_the_benchmark_has_are_compounded():
+    returns = daily_prices().pct_change()[1:]
+    returns.loc["2020-06-03", list("ABC")] = np.nan
+    run = walked(returns, "IDX", EqualWeightAllocator())
+    pd.testing.assert_frame_equal(
+        run.returns, walked(returns.dropna()[[*"ABC"]], None, EqualWeightAllocator()).returns
+    )
+    np.testing.assert_allclose(run.benchmark, weekly(daily_prices())["IDX"][run.returns.index], atol=1e-12)
+
+
 def test_windows_carry_the_benchmarks_periods_and_days():
     prices, watcher = daily_prices(), Watcher(relative=True)
     walked(market(prices), "IDX", watcher)
