@@ -4,13 +4,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from drpo_zipline.errors import SettingsError
-from drpo_zipline.settings.base import Settings, describe, setting
+from drpo_zipline.settings.base import Setting, Settings, describe, setting
 from drpo_zipline.settings.values import Choice, Number, Several, Whole
 
 COMPARED_MODELS = ("dr", "ro", "ew", "min-variance")
 MODELS = COMPARED_MODELS
 MOST_ASSETS = 1_000_000
 MOST_PIECES = 30
+FRONTIER_POINTS = Setting("frontier", 20, Whole(2, 1000), "Points of the efficient frontier.")
 
 _SWITCH_WORDS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 

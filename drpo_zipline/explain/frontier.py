@@ -1,0 +1,115 @@
+"""The efficient frontier under a limit of k assets: the least risk at each of several floors on the mean."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from drpo_zipline.allocators.allocation import Allocation
+from drpo_zipline.arrays import Vector
+from drpo_zipline.explain.scenarios import solved_problem
+from drpo_zipline.explain.sparsity import names_held
+from drpo_zipline.model.constraints import MaxStd, MinReturn, MinWeight, TradingCost
+from drpo_zipline.model.problem import Problem
+from drpo_zipline.model.solution import Solution
+from drpo_zipline.model.utility import LINEAR_UTILITY
+from drpo_zipline.progress import Progress, report_progress
+from drpo_zipline.settings import SolverSettings
+from drpo_zipline.settings.models import FRONTIER_POINTS
+from drpo_zipline.solve.api import solve
+from drpo_zipline.units import to_fraction
+
+_TASK = "Efficient frontier"
+# In percent. It keeps rounding from putting the highest floor above the portfolio that set it.
+_FLOOR_SLACK = 1e-12
+
+
+def efficient_frontier(
+    allocation: Allocation, points: int = 20, *, solver: SolverSettings | None = None
+) -> pd.DataFrame:
+    """The mean-variance frontier of the allocation's estimates, under its k and constraints.
+
+    The floors on the mean, ``target``, run in even steps from the mean of the calmest portfolio to the
+    highest mean. Each row has the calmest portfolio that reaches its floor: ``mean``, ``std``, a
+    ``lower_bound`` on that, ``status``, the number of assets ``held``, and the ``weights`` by name.
+    ``unlimited_std`` is the least at that floor without k and buy-in thresholds. Figures are in percent per
+    period, and before trading costs. Pass the allocator as ``solver`` to use its method and time limit.
+    """
+    problem, chosen = solved_problem(allocation, "frontier")
+    count = FRONTIER_POINTS.parse(points)
+    settings = SolverSettings.of(solver or SolverSettings())
+    if settings.method == "auto" and settings.oracle == "auto":
+        settings = replace(settings, method="branch-and-bound")  # it starts far more quickly than a master
+    highest_mean = _of_highest_mean(problem)
+    least_risk = _of_least_risk(highest_mean)
+    unlimited = _without(replace(least_risk, k=len(problem.assets)), MinWeight)
+    rows = []
+    try:
+        calmest = _solved(least_risk, settings, chosen.weights)
+        boldest = _solved(highest_mean, settings, chosen.weights)
+        lowest, highest = (float(problem.mean @ end.weights) for end in (calmest, boldest))
+        # Going down, each portfolio also reaches the next floor, and so is a start for it.
+        limited = free = boldest if highest > lowest else calmest
+        for done, target in enumerate(np.linspace(max(highest, lowest), lowest, count).tolist()):
+            report_progress(Progress(_TASK, f"mean {target:.4g}%", done, count))
+            free = _solved(_floored(unlimited, target), settings, free.weights)
+            if done == count - 1:
+                limited = calmest
+            elif not least_risk.violations(free.weights):  # the best of all portfolios is the best of these
+                limited = free
+            else:
+                limited = _solved(_floored(least_risk, target), settings, limited.weights)
+            rows.append(_row(problem, target, limited, free))
+    finally:
+        report_progress(Progress(_TASK, finished=True))
+    return pd.DataFrame(rows[::-1], index=pd.RangeIndex(1, count + 1, name="point"))
+
+
+def _of_highest_mean(problem: Problem) -> Problem:
+    """The same estimates and limits, with minus the mean as the objective."""
+    return replace(
+        _without(problem, TradingCost),
+        utility=LINEAR_UTILITY,
+        kappa1=0.0,
+        kappa2=1.0,
+        gamma=math.inf,
+        ignore_mean=False,
+        norm_penalty=0.0,
+        sharpe_over=None,
+    )
+
+
+def _of_least_risk(highest_mean: Problem) -> Problem:
+    """A limit on risk ends the frontier, and then holds by itself at every lower floor."""
+    return replace(_without(highest_mean, MaxStd), kappa1=1.0, ignore_mean=True)
+
+
+def _without(problem: Problem, kind: type) -> Problem:
+    return replace(problem, constraints=tuple(c for c in problem.constraints if not isinstance(c, kind)))
+
+
+def _floored(problem: Problem, target: float) -> Problem:
+    floor = MinReturn(to_fraction(target - _FLOOR_SLACK))
+    return replace(problem, constraints=(*problem.constraints, floor))
+
+
+def _solved(problem: Problem, settings: SolverSettings, start: Vector) -> Solution:
+    solution = solve(problem, settings, start)
+    if solution.status == "interrupted":
+        raise KeyboardInterrupt
+    return solution
+
+
+def _row(problem: Problem, target: float, limited: Solution, free: Solution) -> dict[str, object]:
+    order = np.argsort(-limited.weights, kind="stable")
+    return {
+        "target": target,
+        "mean": float(problem.mean @ limited.weights),
+        "std": limited.objective,
+        "lower_bound": limited.lower_bound,
+        "status": limited.status,
+        "held": names_held(problem, limited),
+        "unlimited_std": min(free.objective, limited.objective),
+        "weights": {problem.assets[i]: float(limited.weights[i]) for i in order if limited.weights[i]},
+    }
