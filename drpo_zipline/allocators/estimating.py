@@ -1,7 +1,7 @@
 """Which estimator an allocator's settings choose, and its estimate of a window."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -111,7 +111,7 @@ class Estimating(CashSettings, RelativeSettings, EstimationSettings):
             notices += cash_notices(usable.returns, is_cash)
             return Universe(usable.returns, usable.of_assets(assets[~is_cash]), notices)
         # Against a benchmark cash is at risk like any asset, and only a copy of the benchmark is riskless.
-        active = active_window(usable)
+        active = active_window(usable if self.covariance != "sample" else replace(usable, daily=None))
         is_copy = benchmark_copies(active)
         if (is_copy | is_cash).all():
             raise DataError("No asset's returns differ from the benchmark's. Choose another --benchmark.")

@@ -33,8 +33,13 @@ def active_window(window: Window) -> Window:
             "needs. Give it for the whole window, or start later."
         )
     returns = window.returns.sub(benchmark, axis=0)
-    if window.daily is None or window.daily_benchmark is None:
-        return replace(window, returns=returns, daily=None, benchmark=benchmark)
+    if window.daily is None:
+        return replace(window, returns=returns, benchmark=benchmark)
+    if window.daily_benchmark is None:
+        raise DataError(
+            "With this covariance, relative (--relative) needs the benchmark's daily returns. "
+            "Give daily values, or --covariance sample."
+        )
     # An asset whose market is closed stands still while the benchmark moves, so blanks are filled first.
     days = window.daily_benchmark.reindex(window.daily.index)
     benchmark_days = complete_days(Window(benchmark.to_frame(), days.to_frame())).iloc[:, 0]

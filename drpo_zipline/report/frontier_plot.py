@@ -17,7 +17,7 @@ from drpo_zipline.storage.files import PathLike
 
 _MOST_LABELS = 20
 # The room that a name needs, as shares of the picture's width and height.
-_LABEL_ROOM = (0.07, 0.035)
+_LABEL_ROOM = (0.05, 0.03)
 
 
 def save_frontier_plot(frontier: pd.DataFrame, allocation: Allocation, path: PathLike) -> Path:

@@ -119,7 +119,9 @@ class TunedAllocator(TuningSettings, WindowAllocator):
     ) -> float:
         """Lower is better. Validation starts from cash: the real holdings were chosen knowing its rows."""
         holdings, earned = None, []
-        judged = (active_window(window) if candidate.relative else window).returns.to_numpy()
+        judged = (
+            active_window(replace(window, daily=None)) if candidate.relative else window
+        ).returns.to_numpy()
         for start, end in pairwise(edges):
             allocation = allocate_window(
                 candidate, window.first(start), holdings=holdings, holding_periods=holding_periods

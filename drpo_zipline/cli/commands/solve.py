@@ -1,9 +1,9 @@
-"""``drpo solve``: one portfolio, and on request its explanation, price of sparsity and trades."""
+"""``drpo solve``: one portfolio, and on request its explanation, price of sparsity, frontier and trades."""
 
 from typing import Any
 
 from drpo_zipline.cli.flags import FILE, JSON, Option, command, names_in, reading_options, setting_options
-from drpo_zipline.settings import ScoringSettings, TradingSettings
+from drpo_zipline.settings import TradingSettings
 from drpo_zipline.settings.models import MODELS
 from drpo_zipline.settings.values import Choice
 
@@ -14,6 +14,8 @@ _OUTPUT = [
     ),
     Option("sparsity", "Add the objective at each of these k, such as 1-10,15.", "Output", metavar="N,..."),
     Option("sparsity_plot", "Draw the table of --sparsity.", "Output", metavar="FILE.png"),
+    Option("frontier", "Add this many proven points of the efficient frontier.", "Output", metavar="N"),
+    Option("frontier_plot", "Draw the table of --frontier.", "Output", metavar="FILE.png"),
     Option("save", "Save the problem and its solution; solve takes the file.", "Output", metavar="FILE.json"),
 ]
 _TRADES = [
@@ -28,11 +30,13 @@ _TRADES = [
     )
 ]
 _SETTINGS = setting_options(
-    without=["on_error", *names_in(TradingSettings), *names_in(ScoringSettings)],
+    without=["on_error", *names_in(TradingSettings)],
     model={"help": "One allocator.", "unset": "dr", "values": Choice(*MODELS)},
     window={"help": "Use only this many of the latest returns.", "default": None, "unset": "all"},
     every={"help": "The holding period, over which --trading-cost is spread."},
     frequency={"unset": "the file's own"},
+    level={"help": "Level of the worst-case CVaR, which cvar and wasserstein minimise."},
+    risk_free={"help": "The rate for max-sharpe to beat: per period, as in 4%/year, or dated yearly rates."},
 )
 _DROP = Option(
     "drop_incomplete", "Leave out assets with missing data instead of stopping.", "Data", is_flag=True

@@ -17,14 +17,31 @@ from drpo_zipline.cli.work.solve_benchmark import in_sample_metrics
 from drpo_zipline.config.run_config import SETTINGS, Config
 from drpo_zipline.errors import SettingsError
 from drpo_zipline.settings import SolverSettings, flag
+from drpo_zipline.settings.models import FRONTIER_POINTS
 from drpo_zipline.units import to_percent
 
 if TYPE_CHECKING:
     from drpo_zipline.explain.trades import TradeList
 
 _SPARSITY = replace(SETTINGS["k"], name="sparsity")
-_SUFFIXES = {"save": [".json"], "sparsity_plot": [".png", ".pdf", ".svg"], "save_trades": [".csv", ".xlsx"]}
-_INPUT_FILES = ("file", "holdings", "shares", "prices", "lots", "max_weight", "min_weight")
+_PICTURES = [".png", ".pdf", ".svg"]
+_SUFFIXES = {
+    "save": [".json"],
+    "sparsity_plot": _PICTURES,
+    "frontier_plot": _PICTURES,
+    "save_trades": [".csv", ".xlsx"],
+}
+_INPUT_FILES = (
+    "file",
+    "holdings",
+    "shares",
+    "prices",
+    "lots",
+    "max_weight",
+    "min_weight",
+    "risk_free",
+    "benchmark",
+)
 
 
 @dataclass(frozen=True)
@@ -33,23 +50,27 @@ class Extras:
 
     explain: bool
     ks: tuple[int, ...]
+    points: int | None
     files: dict[str, Path]
 
     @classmethod
     def from_flags(cls, flags: Flags, config: Config) -> "Extras":
         """Refuse additions that cannot be made, and files that cannot be written."""
         if config.model == "ew" and (
-            asked := [name for name in ("explain", "sparsity", "save") if flags[name]]
+            asked := [name for name in ("explain", "sparsity", "frontier", "save") if flags[name]]
         ):
             raise SettingsError(f"Equal weight solves no problem, so {flag(asked[0])} needs another --model.")
         ks = () if flags["sparsity"] is None else spelled_out("sparsity", flags["sparsity"])
         if flags["sparsity_plot"] is not None and not ks:
             raise SettingsError("--sparsity-plot needs the values of k, such as --sparsity 1-10.")
+        if flags["frontier_plot"] is not None and flags["frontier"] is None:
+            raise SettingsError("--frontier-plot needs the number of points, such as --frontier 20.")
         inputs = [flags[name] for name in _INPUT_FILES]
         wanted = [name for name in _SUFFIXES if flags[name] is not None]
         return cls(
             explain=flags["explain"],
             ks=tuple(_SPARSITY.parse(k) for k in ks),
+            points=None if flags["frontier"] is None else FRONTIER_POINTS.parse(flags["frontier"]),
             files={name: output_file(flags[name], name, _SUFFIXES[name], inputs) for name in wanted},
         )
 
@@ -67,6 +88,7 @@ class Answer:
         self._risk_shares: pd.Series | None = None
         self._trades: TradeList | None = None
         self._sparsity: pd.DataFrame | None = None
+        self._frontier: pd.DataFrame | None = None
         self._files: dict[str, Path] = {}
 
     @property
@@ -85,7 +107,7 @@ class Answer:
             from drpo_zipline.explain.scenarios import risk_shares, stress_scenarios
 
             self._risk_shares = risk_shares(allocation)
-            if allocation.summary()["utility"] is not None:  # minimum variance has no worst case
+            if allocation.summary()["worst_case_loss"] is not None:  # not every model has a worst case
                 self._scenarios = stress_scenarios(allocation)
         if account is not None:
             self._trades = account.trades_to(allocation)
@@ -101,6 +123,14 @@ class Answer:
                 from drpo_zipline.report.plots import save_sparsity_plot
 
                 self._files["sparsity_plot"] = save_sparsity_plot(self._sparsity, file)
+        if extras.points and not self.interrupted:
+            from drpo_zipline.explain.frontier import efficient_frontier
+
+            self._frontier = efficient_frontier(allocation, extras.points, solver=solver)
+            if file := extras.files.get("frontier_plot"):
+                from drpo_zipline.report.frontier_plot import save_frontier_plot
+
+                self._files["frontier_plot"] = save_frontier_plot(self._frontier, allocation, file)
 
     def show(self, *, as_json: bool) -> None:
         """Print the notices, then the result."""
@@ -130,6 +160,8 @@ class Answer:
             ]
         if self._sparsity is not None:
             fields["sparsity"] = self._sparsity.reset_index().to_dict("records")
+        if self._frontier is not None:
+            fields["frontier"] = self._frontier.to_dict("records")
         if self._trades is not None:
             fields["trade_list"] = self._trades.summary()
         return fields
@@ -140,7 +172,8 @@ class Answer:
         return scenarios.iloc[:, :-held], scenarios.iloc[:, -held:]
 
     def _tables(self) -> list[RenderableType]:
-        from drpo_zipline.report.tables import allocation_table, frame_table, in_sample_table
+        from drpo_zipline.report.allocation_tables import allocation_table, frontier_table, objective_caption
+        from drpo_zipline.report.tables import frame_table, in_sample_table
 
         tables: list[RenderableType] = [allocation_table(self._allocation)]
         if self._benchmark is not None:
@@ -151,27 +184,32 @@ class Answer:
             tables.append(frame_table(shares, "Shares of the risk", "Each holding's part of the variance."))
         if self._scenarios is not None:
             outcomes, returns = self._split(self._scenarios)
-            caption = "The worst-case distribution of one period's returns, in percent."
-            tables.append(frame_table(_in_percent(outcomes), "Stress scenarios", caption))
+            kind = "active returns" if self._allocation.terms.relative else "returns"
+            caption = f"The worst-case distribution of one period's {kind}, in percent."
+            tables.append(frame_table(_in_percent(outcomes, self._allocation), "Stress scenarios", caption))
             returns = to_percent(returns.T).rename_axis("Asset")
             tables.append(frame_table(returns, "Returns in each scenario", "Percent per period."))
         if self._sparsity is not None:
-            caption = "Objective and lower bound are in percent per period; lower is better."
+            usual = "Objective and lower bound are in percent per period; lower is better."
+            caption = objective_caption(self._allocation, usual)
             sparsity = self._sparsity.rename(columns=lambda name: name.replace("_", " ").capitalize())
             tables.append(frame_table(sparsity, "The price of sparsity", caption))
+        if self._frontier is not None:
+            tables.append(frontier_table(self._frontier, self._allocation))
         if self._trades is not None:
             orders, totals = _orders(self._trades), _totals(self._trades)
             tables.append(frame_table(orders, "Trade list", totals, exact=("Trade", "Shares after")))
         return tables
 
 
-def _in_percent(outcomes: pd.DataFrame) -> pd.DataFrame:
+def _in_percent(outcomes: pd.DataFrame, allocation: Allocation) -> pd.DataFrame:
     columns = {
         "Probability %": to_percent(outcomes["probability"]),
         "Deviations": outcomes["deviations"],
         "Return %": to_percent(outcomes["portfolio_return"]),
-        "Loss %": outcomes["loss_percent"],
     }
+    if not allocation.terms.minimises_cvar:  # whose worst-case loss is the first return itself
+        columns["Loss %"] = outcomes["loss_percent"]
     return pd.DataFrame(columns).rename_axis("Scenario")
 
 
