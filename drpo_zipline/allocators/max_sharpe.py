@@ -15,7 +15,7 @@ from drpo_zipline.data.frequency import periods_per_year
 from drpo_zipline.errors import DataError, InfeasibleError, SettingsError
 from drpo_zipline.messages import shown
 from drpo_zipline.model.problem import Problem
-from drpo_zipline.settings import ScoringSettings
+from drpo_zipline.settings import ScoringSettings, describe
 from drpo_zipline.settings.models import borrowed
 from drpo_zipline.settings.rates import DatedRates, RateInput, names_a_file
 from drpo_zipline.units import to_percent
@@ -39,7 +39,10 @@ class MaxSharpeAllocator(OptimisingAllocator):
     def __post_init__(self) -> None:
         super().__post_init__()
         if names_a_file(self.risk_free):
-            raise SettingsError("Give risk_free as a number, a rate with its unit, or a Series.")
+            from drpo_zipline.allocators.rate_reading import rate_value  # loads the reader
+
+            setting = next(item for item in describe(type(self)) if item.name == "risk_free")
+            object.__setattr__(self, "risk_free", rate_value(setting, self.risk_free))
 
     def _on_dates(self, dates: pd.Index) -> tuple[Self, Notices]:
         if self.relative:

@@ -40,6 +40,8 @@ def with_asset_names(allocator: _Allocator, assets: Identities) -> _Allocator:
         changes["allocator"] = with_asset_names(own.allocator, assets)
     elif hasattr(own, "constraints"):
         changes["constraints"] = tuple(_constraint_renamed(item, assets) for item in own.constraints)
+        if own.cash_asset is not None:
+            changes["cash_asset"] = assets.name_of(own.cash_asset, None)
     return replace(own, **changes)
 
 

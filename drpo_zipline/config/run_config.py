@@ -12,12 +12,15 @@ import pandas as pd
 from drpo_zipline.allocators.distributionally_robust import DRAllocator
 from drpo_zipline.allocators.ellipsoidal import ROAllocator
 from drpo_zipline.allocators.equal_weight import EqualWeightAllocator
+from drpo_zipline.allocators.max_sharpe import MaxSharpeAllocator
 from drpo_zipline.allocators.min_variance import MinVarianceAllocator
 from drpo_zipline.allocators.optimising import OptimisingAllocator
 from drpo_zipline.allocators.period_rates import per_period
+from drpo_zipline.allocators.rate_reading import rate_value
+from drpo_zipline.allocators.wasserstein import WassersteinAllocator
+from drpo_zipline.allocators.worst_case_cvar import CVaRAllocator
 from drpo_zipline.config.asset_names import NAMING_FIELDS, renamed
 from drpo_zipline.config.mandate_tables import TABLES, checked_tables, mandate_constraints, undotted
-from drpo_zipline.config.rate_files import rate_value
 from drpo_zipline.config.side_files import (
     READING,
     SideFiles,
@@ -41,6 +44,7 @@ from drpo_zipline.settings import (
     describe,
     flag,
 )
+from drpo_zipline.settings.models import COMPARED_MODELS
 from drpo_zipline.settings.rates import Rate
 from drpo_zipline.settings.values import PerAsset, shown
 from drpo_zipline.storage.files import PathLike
@@ -52,6 +56,9 @@ ALLOCATORS: dict[str, Any] = {
     "ro": ROAllocator,
     "ew": EqualWeightAllocator,
     "min-variance": MinVarianceAllocator,
+    "cvar": CVaRAllocator,
+    "wasserstein": WassersteinAllocator,
+    "max-sharpe": MaxSharpeAllocator,
 }
 SETTINGS = {item.name: item for group in GROUPS for item in describe(group)}
 _NAMING_SETTINGS = {"must_hold", "exclude"} | {
@@ -115,6 +122,8 @@ class Config:
                     title: table | {key: renamed(table[key], assets) for key in NAMING_FIELDS if key in table}
                     for title, table in value.items()
                 }
+            elif name == "cash_asset" and value is not None:
+                given[name] = assets.name_of(value, None)
             elif name in _NAMING_SETTINGS:
                 given[name] = renamed(value, assets, self.files.identifiers.get(name))
         return Config(given, self.files, assets)
@@ -130,8 +139,8 @@ class Config:
 
     @property
     def models(self) -> tuple[str, ...]:
-        """The models to compare: those given, or all."""
-        return tuple(dict.fromkeys(self.given.get("model") or ALLOCATORS))
+        """The models to compare: those given, or the usual four."""
+        return tuple(dict.fromkeys(self.given.get("model") or COMPARED_MODELS))
 
     @property
     def model(self) -> str:
@@ -166,13 +175,15 @@ class Config:
         return (*mandate_constraints(self._mandate()), *from_tables)
 
     def _mandate(self) -> MandateSettings:
+        mandate = self.group(MandateSettings)
+        return replace(mandate, min_return=self._converted("min_return", mandate.min_return))
+
+    def _converted(self, name: str, rate: Any) -> Any:
         """Undated rows have only --frequency to convert a unit. How many days make a year is up to dates."""
-        mandate, frequency = self.group(MandateSettings), self.schedule.frequency
-        if not isinstance(mandate.min_return, str) or frequency in (None, "daily"):
-            return mandate
-        return replace(
-            mandate, min_return=per_period("min_return", mandate.min_return, frequency, pd.Index([]))
-        )
+        frequency = self.schedule.frequency
+        if not isinstance(rate, str) or frequency in (None, "daily"):
+            return rate
+        return per_period(name, rate, frequency, pd.Index([]))
 
     @property
     def holdings(self) -> pd.Series | None:
@@ -183,7 +194,10 @@ class Config:
     def allocator(self, model: str | None = None) -> OptimisingAllocator | EqualWeightAllocator:
         """The allocator of ``model``, by default `model`, with the settings and constraints that it takes."""
         kind = ALLOCATORS[(self if model is None else self.replace(model=model)).model]
-        return kind(**self._given_for(kind), constraints=self.constraints)
+        given = self._given_for(kind)
+        if "risk_free" in given:
+            given["risk_free"] = self._converted("risk_free", given["risk_free"])
+        return kind(**given, constraints=self.constraints)
 
     def as_dict(self) -> dict[str, Any]:
         """Every setting, defaults included, as strict JSON can hold it and as `load` takes it back."""

@@ -55,8 +55,8 @@ def _draw_frontiers(axes: Axes, frontier: pd.DataFrame, label: str, colour: str)
 
 def _draw_assets(axes: Axes, problem: Problem, held: np.ndarray) -> None:
     places = np.column_stack([np.sqrt(problem.covariance.variances), problem.mean])
-    axes.scatter(*places.T, s=14, color=OTHER, linewidths=0, label="assets")
-    axes.scatter(*places[held].T, s=16, color=INK, linewidths=0, label="its holdings")
+    axes.scatter(places[:, 0], places[:, 1], s=14, color=OTHER, linewidths=0, label="assets")
+    axes.scatter(places[held, 0], places[held, 1], s=16, color=INK, linewidths=0, label="its holdings")
     room = np.multiply(_LABEL_ROOM, [np.ptp(axes.get_xlim()), np.ptp(axes.get_ylim())])
     named: list[int] = []
     for asset in held[:_MOST_LABELS]:

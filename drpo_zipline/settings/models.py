@@ -8,7 +8,7 @@ from drpo_zipline.settings.base import Setting, Settings, describe, setting
 from drpo_zipline.settings.values import Choice, Number, Several, Whole
 
 COMPARED_MODELS = ("dr", "ro", "ew", "min-variance")
-MODELS = COMPARED_MODELS
+MODELS = (*COMPARED_MODELS, "cvar", "wasserstein", "max-sharpe")
 MOST_ASSETS = 1_000_000
 MOST_PIECES = 30
 FRONTIER_POINTS = Setting("frontier", 20, Whole(2, 1000), "Points of the efficient frontier.")

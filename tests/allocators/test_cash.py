@@ -76,7 +76,9 @@ def test_capped_cash_scales_the_calmest_portfolio_and_takes_no_slot(estimator, m
     assert load_allocation(save_allocation(allocation, tmp_path / "a.json")).summary() == allocation.summary()
 
 
-@pytest.mark.parametrize("model", [DRAllocator(**QUICK, kappa1=1, kappa2=4, gamma=np.inf), WassersteinAllocator(**QUICK, radius=0)])
+@pytest.mark.parametrize(
+    "model", [DRAllocator(**QUICK, kappa1=1, kappa2=4, gamma=np.inf), WassersteinAllocator(**QUICK, radius=0)]
+)
 def test_uncapped_cash_that_takes_everything_is_pointed_out_and_can_be_explained(model):
     allocation = model.allocate(RETURNS.assign(CASH=0.001))
     assert allocation.held.to_dict() == pytest.approx({"CASH": 1})
@@ -102,7 +104,9 @@ def test_equal_weight_holds_no_cash():
 def test_given_moments_and_expected_returns_may_leave_cash_riskless():
     model = MinVarianceAllocator(**QUICK, constraints=CAPPED)
     expected = model.allocate(RETURNS).summary()["weights"]
-    assert model.allocate_moments(RETURNS.mean(), RETURNS.cov()).summary()["weights"] == pytest.approx(expected)
+    assert model.allocate_moments(RETURNS.mean(), RETURNS.cov()).summary()["weights"] == pytest.approx(
+        expected
+    )
     viewed = replace(model, expected_returns=pd.Series(0.002, NAMES)).allocate(RETURNS.assign(CASH=0.001))
     assert viewed.problem.mean[1:4] == pytest.approx([0.2, 0.1, 0.2])
 

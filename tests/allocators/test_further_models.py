@@ -53,13 +53,18 @@ def gelbrich_cvar(weights, radius, level):
     shift, joint = cp.Variable(size), cp.Variable((2 * size, 2 * size), PSD=True)
     covariance, cross = joint[:size, :size], joint[:size, size:]
     distance = cp.sum_squares(shift) + cp.trace(covariance + COVARIANCE - 2 * cross)
-    value = -(MEAN + shift) @ weights + math.sqrt(level / (1 - level)) * cp.sqrt(weights @ covariance @ weights)
+    value = -(MEAN + shift) @ weights + math.sqrt(level / (1 - level)) * cp.sqrt(
+        weights @ covariance @ weights
+    )
     within = [joint[size:, size:] == COVARIANCE, distance <= radius**2]
     return cp.Problem(cp.Maximize(value), within).solve(solver="CLARABEL")
 
 
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")  # the comparison below is the judge
 @pytest.mark.parametrize("kind", [CVaRAllocator, DRAllocator])
-@pytest.mark.parametrize(("kappa1", "kappa2", "level"), [(0.1, 4, 0.9), (1, 4, 0.95), (3, 1.5, 0.6), (0, 1, 0.99)])
+@pytest.mark.parametrize(
+    ("kappa1", "kappa2", "level"), [(0.1, 4, 0.9), (1, 4, 0.95), (3, 1.5, 0.6), (0, 1, 0.99)]
+)
 def test_the_worst_case_cvar_is_that_of_the_semidefinite_program(kind, kappa1, kappa2, level):
     allocation = kind(**QUICK, kappa1=kappa1, kappa2=kappa2, level=level).allocate(RETURNS)
     summary = allocation.summary()
@@ -86,7 +91,11 @@ def explained(model):
     assert table["probability"].to_numpy() == pytest.approx([1 - model.level, model.level])
     assert -100 * table["portfolio_return"].iloc[0] == pytest.approx(cvar)
     assert table["probability"] @ table["loss_percent"] == pytest.approx(cvar)
-    return allocation.weights.to_numpy(), table["probability"].to_numpy(), 100 * table.iloc[:, 4:].to_numpy() - MEAN
+    return (
+        allocation.weights.to_numpy(),
+        table["probability"].to_numpy(),
+        100 * table.iloc[:, 4:].to_numpy() - MEAN,
+    )
 
 
 @pytest.mark.parametrize("kappa1", [0.1, 3])
@@ -104,7 +113,9 @@ def test_the_scenarios_of_wasserstein_lie_in_the_ball():
     covariance = (moves - shift).T * chances @ (moves - shift)
     covariance += COVARIANCE - np.outer(exposure, exposure) / (weights @ exposure)
     root = sqrtm(COVARIANCE)
-    assert shift @ shift + np.trace(covariance + COVARIANCE - 2 * sqrtm(root @ covariance @ root)) == pytest.approx(1)
+    assert shift @ shift + np.trace(
+        covariance + COVARIANCE - 2 * sqrtm(root @ covariance @ root)
+    ) == pytest.approx(1)
 
 
 def test_the_sharpe_ratio_is_the_best_of_all_tangency_portfolios():

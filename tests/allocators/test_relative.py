@@ -94,7 +94,9 @@ def test_daily_returns_are_relative_too_and_a_closed_market_stands_still():
         model.allocate(weeks, daily_returns=days, benchmark="INDEX"),
         model.allocate(weeks[NAMES], daily_returns=days[NAMES], benchmark=days["INDEX"]),
     ):
-        np.testing.assert_allclose(found.problem.covariance.matrix, plain.problem.covariance.matrix, rtol=1e-6)
+        np.testing.assert_allclose(
+            found.problem.covariance.matrix, plain.problem.covariance.matrix, rtol=1e-6
+        )
     with pytest.raises(DataError, match="each day"):
         model.allocate(weeks[NAMES], daily_returns=days[NAMES], benchmark=weeks["INDEX"])
     with pytest.raises(DataError, match="Compound it"):
@@ -165,7 +167,9 @@ def test_tuning_and_forecasts_judge_active_returns():
         return walk_forward(returns, model, window=50, every=20, **benchmark)
 
     relative, expected = walked(RETURNS, True, benchmark=INDEX), walked(ACTIVE, False)
-    assert [item.notices[0] for item in relative.rebalances] == [item.notices[0] for item in expected.rebalances]
+    assert [item.notices[0] for item in relative.rebalances] == [
+        item.notices[0] for item in expected.rebalances
+    ]
     pd.testing.assert_frame_equal(loss_forecasts(relative), loss_forecasts(expected))
     worst_two = 100 * expected.returns.iloc[:20, 0].nsmallest(2)
     assert loss_forecasts(expected)["realised"][0] == pytest.approx(-worst_two.mean())

@@ -10,6 +10,8 @@ import click
 import pandas as pd
 
 from drpo_zipline.allocators.allocation import Allocation
+from drpo_zipline.allocators.input_checks import eligible_window
+from drpo_zipline.allocators.period_rates import explaining_infeasibility
 from drpo_zipline.allocators.protocol import allocate_window, uses_daily
 from drpo_zipline.allocators.window import Window, daily_returns_of
 from drpo_zipline.cli.bad_cells import BAR_FIELDS, spoiled_assets
@@ -28,10 +30,10 @@ from drpo_zipline.cli.loading import (
 from drpo_zipline.cli.terminal import INTERRUPTED, say, show_notices
 from drpo_zipline.cli.work.account import Account, read_account
 from drpo_zipline.cli.work.answer import Answer, Extras
+from drpo_zipline.cli.work.kept_limits import require_limits_kept
 from drpo_zipline.cli.work.solve_benchmark import SolveBenchmark
 from drpo_zipline.config.run_config import Config
 from drpo_zipline.config.side_files import FOR_ANY_FILE
-from drpo_zipline.data.eligibility import eligible_returns
 from drpo_zipline.data.market import MarketData, MomentData
 from drpo_zipline.data.notes import BadCell
 from drpo_zipline.data.read_options import ReadOptions
@@ -96,7 +98,7 @@ def _fresh_task(flags: Flags, config: Config) -> _Task:
         return _Task(partial(allocator.allocate_moments, data.mean, data.covariance, **position), account)
     benchmark = SolveBenchmark.of(data, config)
     data = benchmark.assets
-    returns, notices = _complete(_window(data, config), config, drop=flags["drop_incomplete"])
+    returns, dropped = _complete(_window(data, config), config, drop=flags["drop_incomplete"])
     model = allocator_of(config, config.model)
     window = Window(returns).with_days(daily_returns_of(data) if uses_daily(model) else None)
     window, about_benchmark = benchmark.added_to(window)
@@ -104,10 +106,18 @@ def _fresh_task(flags: Flags, config: Config) -> _Task:
         *data.notices,
         *config.files.notices,
         *data.frequency_notices(config.schedule.frequency),
-        *notices,
+        *dropped,
         *about_benchmark,
     )
-    return _Task(partial(allocate_window, model, window, **position), account, notices, window)
+
+    def allocate() -> Allocation:
+        with explaining_infeasibility(dropped):
+            allocation = allocate_window(model, window, **position)
+        with_causes = replace(allocation, notices=(*dropped, *allocation.notices))
+        require_limits_kept(with_causes, config, config.assets.names, position["holdings"])
+        return allocation
+
+    return _Task(allocate, account, notices, window)
 
 
 def _require_room_for_cash(holdings: pd.Series, most_turnover: float) -> None:
@@ -140,7 +150,8 @@ def _window(data: MarketData, config: Config) -> pd.DataFrame:
 def _complete(window: pd.DataFrame, config: Config, *, drop: bool) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """Missing data is an error, unless the asset is excluded anyway or the user lets it go."""
     if drop:
-        return eligible_returns(window)
+        eligible, notices = eligible_window(Window(window), config.allocator())
+        return eligible.returns, notices
     window = window.drop(
         columns=[name for name in config.given.get("exclude", ()) if name in window and window[name].hasnans]
     )

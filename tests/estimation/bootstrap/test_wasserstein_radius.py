@@ -60,7 +60,7 @@ def test_the_radius_of_a_refitted_estimator(estimator):
 
     def distance(counts):
         mean, estimate = fit.refit(counts)
-        return gelbrich(mean - fit.moments.mean, entries(fit.population), entries(estimate))
+        return gelbrich(mean - fit.moments.mean, fit.population.matrix.astype(float), entries(estimate))
 
     assert fit_radius(fit, 0.8, **BUDGET).value == pytest.approx(quantile(distance, fit.blocks), rel=1e-4)
 
