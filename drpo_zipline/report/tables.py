@@ -4,16 +4,12 @@ from collections.abc import Collection, Mapping
 from functools import lru_cache
 
 import pandas as pd
-from rich.console import Group
 
-from drpo_zipline.allocators.allocation import Allocation
 from drpo_zipline.messages import counted
 from drpo_zipline.report.reportable import leading_model
 from drpo_zipline.report.text_table import Grid, index_as_columns
 from drpo_zipline.report.wording import (
     METRIC_NAMES,
-    MISSING,
-    cell,
     column_cells,
     describe_span,
     number,
@@ -139,46 +135,6 @@ def _reading(metric: str, low: float, high: float) -> str:
     if metric in _NEITHER_IS_BETTER:
         return "higher" if low > 0 else "lower"
     return "better" if (low > 0) == (metric in _HIGHER_IS_BETTER) else "worse"
-
-
-def allocation_table(allocation: Allocation) -> Group:
-    """The held assets, largest first, and the solver's account of them."""
-    held = allocation.held
-    weights = Grid(
-        title=f"Portfolio: {len(held):,} of {counted(len(allocation.weights), 'asset')}",
-        headers=["Asset", "Weight %"],
-        rows=[[printable(name), number(to_percent(weight), ".2f")] for name, weight in held.items()],
-    )
-    if allocation.solution is None:
-        return Group(weights)
-    return Group(weights, "", _solver_table(allocation))
-
-
-def _solver_table(allocation: Allocation) -> Grid:
-    summary = allocation.summary()
-    rows = [
-        ["Objective", number(summary["objective"], "z.6f")],
-        ["Lower bound", number(summary["lower_bound"], "z.6f")],
-        ["Gap", number(summary["gap"], ".4%")],
-        ["Worst-case loss", number(summary["worst_case_loss"], "z.6f")],
-        ["kappa1", number(summary["kappa1"], ".4g")],
-        ["kappa2", number(summary["kappa2"], ".4g")],
-        [
-            "Covariance" if summary["shrinkage"] in ("adaptive", "factor") else "Shrinkage",
-            cell(summary["shrinkage"]),
-        ],
-        ["Method", summary["method"]],
-        ["Oracle", cell(summary["oracle"])],
-        ["Search", f"{counted(summary['cuts'], 'cut')}, {counted(summary['nodes'], 'node')}"],
-        ["Seconds", number(summary["seconds"], ".3f")],
-    ]
-    return Grid(
-        title="Solver",
-        headers=["Status", summary["status"]],
-        rows=[row for row in rows if row[1] != MISSING],
-        caption="Objective, bound and loss are per period, with returns in percent.",
-        worded=(0, 1),
-    )
 
 
 def frame_table(frame: pd.DataFrame, title: str, caption: str = "", *, exact: Collection[str] = ()) -> Grid:

@@ -10,7 +10,8 @@ from rich.console import Console
 from drpo_zipline import Allocation, compare
 from drpo_zipline.model.problem import Problem
 from drpo_zipline.model.solution import Solution
-from drpo_zipline.report.tables import allocation_table, frame_table, luck_table, metrics_table
+from drpo_zipline.report.allocation_tables import allocation_table
+from drpo_zipline.report.tables import frame_table, luck_table, metrics_table
 from drpo_zipline.settings import ScoringSettings
 from tests.report.runs import AWKWARD_NAMES, awkward_run, make_run
 
