@@ -93,6 +93,26 @@ def test_version_2_keeps_a_variance_for_each_asset():
     np.testing.assert_array_equal(covariance.loadings, wide_allocation().problem.covariance.loadings)
 
 
+def test_version_2_keeps_what_the_problem_means():
+    allocation = load_allocation(VERSION_1.with_name("allocation_v2_wasserstein.json"))
+    summary = allocation.summary()
+    assert (summary["relative"], summary["level"], summary["radius"]) == (True, 0.8, 0.01)
+    assert summary["worst_case_cvar"] == pytest.approx(
+        2 * summary["std"] - summary["mean"] + 5**0.5 * np.linalg.norm(allocation.weights)
+    )
+    assert allocation.problem.constraints == (limit.MaxStd(0.05), limit.CashAsset("CASH"))
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [("radius", -1), ("level", 2), ("cvar_kappas", [1, 0]), ("relative", "yes"), ("norm_penalty", 0)],
+)
+def test_impossible_terms_are_refused(key, value, tmp_path):
+    source = VERSION_1.with_name("allocation_v2_wasserstein.json")
+    with pytest.raises(StorageError, match="cannot be trusted"):
+        load_allocation(edited(tmp_path, source, ("problem", key), value))
+
+
 def test_version_1_s_factor_has_one_variance_for_all_assets():
     covariance = load_allocation(VERSION_1.with_name("allocation_v1_factor.json")).problem.covariance
     assert (covariance.loadings.shape, covariance.specific.tolist()) == ((4, 2), [0.3] * 4)

@@ -92,12 +92,13 @@ def sample_radius(
 
 def fit_radius(fit: Fit, confidence: float, **budget: Any) -> Radius:
     """The radius for a `Fit`. ``budget`` is ``resamples``, ``seed`` and ``threads``."""
-    root = _root(fit.population.matrix.astype(np.float64))
+    # A covariance that is taken as exact adds no distance, and may be too wide for all its entries.
+    root = None if fit.is_exact else _root(fit.population.matrix.astype(np.float64))
 
     def distance(counts: Indices) -> float:
         mean, estimate = fit.refit(counts)
         shift = mean - fit.moments.mean
-        if fit.is_exact:
+        if root is None:
             return float(np.linalg.norm(shift))
         return _gelbrich(shift, root, estimate)
 
