@@ -10,7 +10,6 @@ from drpo_zipline.arrays import Matrix, Vector
 from drpo_zipline.errors import DataError
 from drpo_zipline.estimation.covariance.forms import Covariance, DenseCovariance, FactorCovariance
 from drpo_zipline.messages import listed, shown
-from drpo_zipline.model.limits import FEASIBILITY_TOLERANCE
 from drpo_zipline.model.problem import Problem
 
 Marks = NDArray[np.bool_]
@@ -25,6 +24,8 @@ _FEWEST_ROWS_FOR_A_TREND = 10
 # A rounded price stays within half a tick of its trend, and either end may tilt the trend by as much again.
 _TICKS_FROM_TREND = 2
 _DOUBTFUL_CASH_RISK = 0.2
+# Shares of the portfolio. A ridge term, or the tolerance, may leave a little beside the cash.
+_NEARLY_ALL, _ALL = 0.95, 0.9999
 
 
 def cash_column(assets: pd.Index, allocator: object) -> Marks:
@@ -95,11 +96,14 @@ def with_riskless_rows(covariance: Covariance, is_risky: Marks) -> Covariance:
 
 
 def all_cash_notices(problem: Problem, weights: Vector) -> tuple[str, ...]:
-    """Say so if cash takes the whole portfolio."""
-    if weights[problem.limits.is_cash].sum() < 1 - FEASIBILITY_TOLERANCE:
+    """Say so if cash takes the whole portfolio, or nearly, with no cap in its way."""
+    is_uncapped = problem.limits.is_cash & (problem.limits.cap >= 1)
+    share = weights[is_uncapped].sum()
+    if share < _NEARLY_ALL:
         return ()
-    name = shown(problem.assets[int(weights.argmax())])
+    extent = "The whole portfolio" if share >= _ALL else f"Nearly the whole portfolio, {share:.2%},"
+    name = shown(problem.assets[int(is_uncapped.argmax())])
     return (
-        f"The whole portfolio is in the cash asset, {name}: under this model no other asset is worth its "
+        f"{extent} is in the cash asset, {name}: under this model the others are not worth their "
         f"risk. To stay invested, cap it, as in --max-weight {name}=0.2, or give --min-return.",
     )

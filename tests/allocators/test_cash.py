@@ -87,6 +87,12 @@ def test_uncapped_cash_that_takes_everything_is_pointed_out_and_can_be_explained
     assert risk_shares(allocation).to_dict() == {"CASH": 0}
 
 
+def test_cash_is_pointed_out_also_where_a_ridge_term_leaves_a_little_beside_it():
+    allocation = DRAllocator(**QUICK, kappa1=0.05, kappa2=1.5, gamma=50).allocate(RETURNS)
+    assert allocation.weights["CASH"] > 0.95
+    assert "whole portfolio" in allocation.notices[-1]
+
+
 def test_cash_is_kept_in_every_window_of_a_walk_and_by_skfolio():
     model = DRAllocator(**QUICK, resamples=100, constraints=[MustHold("CASH"), MinWeight({"CASH": 0.2})])
     models = {"plain": model, "tuned": TunedAllocator(model, tune_k=[1, 2])}
