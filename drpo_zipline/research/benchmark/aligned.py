@@ -102,7 +102,7 @@ def align_benchmark(benchmark: Benchmark, rows: pd.Index, frequency: str | None)
     if is_coarser(benchmark.frequency, frequency):
         raise DataError(
             f"The {name} is {benchmark.frequency}, and this run needs its {frequency} returns. "
-            f"Give {frequency} values, or walk forward with --frequency {benchmark.frequency}."
+            f"Give {frequency} values, or, outside a backtest, --frequency {benchmark.frequency}."
         )
     values, notices = _on_matching_dates(benchmark, rows, frequency)
     is_finer = is_coarser(frequency, benchmark.frequency)

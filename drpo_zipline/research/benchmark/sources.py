@@ -194,6 +194,7 @@ def _only_column(market: MarketData, wanted: str | None) -> Benchmark:
             f"The benchmark's file, {market.source}, has {counted(len(columns), 'column')}: "
             f"{listed(columns)}. Name one after the path, as in {market.source}:{shown(columns[0])}."
         )
-    reading = f"The benchmark {shown(name)} was read from {market.source} as {market.kind}."
+    how = "; ".join((market.kind, *market.remarks))
+    reading = f"The benchmark {shown(name)} was read from {market.source} as {how}."
     notices = (reading, *(f"Benchmark: {notice}" for notice in market.notices))
     return Benchmark(name, market.values[name], market.kind, market.frequency, notices, by_position=True)
