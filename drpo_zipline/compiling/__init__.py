@@ -2,5 +2,6 @@
 
 from drpo_zipline.compiling.announcing import announcing_compilation
 from drpo_zipline.compiling.decorators import ZERO, kernel, routine, step
+from drpo_zipline.compiling.records import Record
 
-__all__ = ["ZERO", "announcing_compilation", "kernel", "routine", "step"]
+__all__ = ["ZERO", "Record", "announcing_compilation", "kernel", "routine", "step"]

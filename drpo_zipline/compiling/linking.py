@@ -16,6 +16,9 @@ _ENVIRONMENT = "NumbaEnv"
 
 
 class _LinkOnlyLibrary(JITCodeLibrary):
+    def _optimize_functions(self, _: Any) -> None:
+        """Left to the kernel that links this code in."""
+
     def _optimize_final_module(self) -> None:
         """Left to the kernel that links this code in."""
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -18,7 +18,16 @@ from drpo_zipline.model.constraints import Constraint
 from drpo_zipline.model.limits import FEASIBILITY_TOLERANCE, Limits
 from drpo_zipline.model.utility import LINEAR_UTILITY, Utility
 
+# The solver keeps several matrices of assets by assets, unless the covariance has few factors.
 MAX_ASSETS = 6000
+MAX_ASSETS_WITH_FACTORS = 20_000
+# Beyond about this many, a product with the factors is no quicker than one with the entries.
+MOST_FACTORS = 100
+
+
+def has_few_factors(covariance: Covariance) -> TypeGuard[FactorCovariance]:
+    """Whether the solver works on this covariance in its factor form."""
+    return isinstance(covariance, FactorCovariance) and covariance.loadings.shape[1] <= MOST_FACTORS
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -55,9 +64,11 @@ class Problem:
 
     def __post_init__(self) -> None:
         size = len(self.assets)
-        if not 1 <= size <= MAX_ASSETS:
+        if not 1 <= size <= (MAX_ASSETS_WITH_FACTORS if has_few_factors(self.covariance) else MAX_ASSETS):
             raise DataError(
-                f"There are {size} assets, and the solver takes 1 to {MAX_ASSETS}. Change the universe."
+                f"There are {size:,} assets, and the solver takes 1 to {MAX_ASSETS:,}, or to "
+                f"{MAX_ASSETS_WITH_FACTORS:,} with --covariance factor and at most {MOST_FACTORS} factors. "
+                "Change the universe or the covariance."
             )
         object.__setattr__(self, "covariance", as_covariance(self.covariance))
         if len(self.covariance) != size:

@@ -14,6 +14,7 @@ import numpy as np
 
 from drpo_zipline.arrays import Vector
 from drpo_zipline.errors import InfeasibleError, SettingsError
+from drpo_zipline.estimation.covariance.forms import FactorCovariance
 from drpo_zipline.model.problem import Problem
 from drpo_zipline.model.solution import Solution
 from drpo_zipline.model.utility import LINEAR_UTILITY
@@ -101,17 +102,23 @@ def _highest_ratio_left(problem: Problem, slopes: list[float], solutions: list[S
 
 def _least_deviation(problem: Problem) -> float:
     """A floor under sigma, from the risky assets' least eigenvalue and their least norm in k slots."""
-    limits = problem.limits
-    risky = np.flatnonzero(~limits.is_cash)
-    covariance = problem.covariance.among(risky)
-    eigenvalue = np.linalg.eigvalsh(covariance)[0] - _EIGENVALUE_ERROR * covariance.max() * len(risky)
-    risky_weight = 1 - limits.cap[limits.is_cash].sum()
-    return risky_weight * math.sqrt(max(eigenvalue, 0.0) / min(problem.k, len(risky)))
+    risky = np.flatnonzero(problem.covariance.variances > 0)
+    if isinstance(problem.covariance, FactorCovariance):
+        eigenvalue = problem.covariance.specific[risky].min()
+    else:
+        covariance = problem.covariance.among(risky)
+        eigenvalue = np.linalg.eigvalsh(covariance)[0] - _EIGENVALUE_ERROR * covariance.max() * len(risky)
+    risky_weight = 1 - _most_riskless_weight(problem)
+    return risky_weight * math.sqrt(max(eigenvalue, 0.0) / min(problem.slots, len(risky)))
+
+
+def _most_riskless_weight(problem: Problem) -> float:
+    """Cash is riskless, except against a benchmark."""
+    return float(problem.limits.cap[problem.covariance.variances == 0].sum())
 
 
 def _require_some_risk(problem: Problem) -> None:
-    limits = problem.limits
-    if limits.cap[limits.is_cash].sum() >= 1:
+    if _most_riskless_weight(problem) >= 1:
         raise SettingsError(
             "A portfolio of cash alone has no Sharpe ratio, so max-sharpe needs a limit on it. Give the cash "
             "asset a maximum weight below 1, as in --max-weight CASH=0.2, or leave out --cash-asset."

@@ -1,6 +1,7 @@
 """What both searches work on: the legs still in play, the best portfolio so far, and the proven bound."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -41,7 +42,7 @@ class Search:
         self.legs = legs
         self.instance = build_instance(problem, legs)
         self.mandate = mandate_if_any(problem, legs)
-        self.covariance = legs.matrix(problem.covariance.matrix)
+        self.covariance = legs.covariance(problem.covariance)
         self.split = Split(self.covariance, np.zeros(len(legs.asset)), 0.0)
         is_held = problem.limits.required | problem.limits.is_free_cash
         self.state = np.where(is_held[legs.asset], IN, FREE).astype(np.int8)
@@ -58,7 +59,7 @@ class Search:
 
     def _widest_interval(self) -> Interval:
         """By the triangle inequality, no sigma exceeds that of all the gross weight in the riskiest leg."""
-        highest = self.problem.limits.most_gross * math.sqrt(np.diag(self.covariance).max())
+        highest = self.problem.limits.most_gross * math.sqrt(self.covariance.diagonal.max())
         highest = min(highest, self.instance.max_deviation)
         return 0.0, highest * (1 + _RELATIVE_SAFETY) + _ABSOLUTE_SAFETY
 
@@ -123,13 +124,12 @@ class Search:
         keep = np.flatnonzero(self.state != OUT)
         if len(keep) in (0, len(self.state)):
             return
-        square = np.ix_(keep, keep)
         relaxed_weights = self.worker.point.weights[keep]
         self.legs = Legs(self.legs.asset[keep], self.legs.sign[keep])
-        self.instance = self.instance._replace(mean=self.instance.mean[keep])
+        self.instance = replace(self.instance, mean=self.instance.mean[keep])
         self.mandate = None if self.mandate is None else build_mandate(self.problem, self.legs)
-        self.covariance = self.covariance[square]
-        self.split = Split(self.split.remainder[square], self.split.diagonal[keep], self.split.shift)
+        self.covariance = self.covariance.among(keep)
+        self.split = Split(self.split.remainder.among(keep), self.split.diagonal[keep], self.split.shift)
         self.state = self.state[keep]
         self.best = self.best._replace(weights=self.best.weights[keep])
         self.worker = self.new_worker()

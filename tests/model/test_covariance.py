@@ -12,8 +12,10 @@ from drpo_zipline import DataError, MinVarianceAllocator
 from drpo_zipline.estimation.covariance.forms import DenseCovariance, FactorCovariance
 from drpo_zipline.estimation.moments import estimate_moments
 from drpo_zipline.model.problem import Problem
+from drpo_zipline.solve.control import Control
 from drpo_zipline.solve.kernels.instance import possible_legs
 from drpo_zipline.solve.presolve.first_split import uniform_split
+from drpo_zipline.solve.state import Search
 
 RANDOM = np.random.default_rng(0)
 LOADINGS, SPECIFIC = RANDOM.normal(size=(5, 2)), RANDOM.uniform(0.5, 2, 5)
@@ -86,9 +88,9 @@ def test_a_replaced_covariance_leaves_no_factors_behind():
         assets=tuple(map(str, range(60))), mean=moments.mean, covariance=moments.covariance, k=3
     )
     changed = replace(problem, covariance=calmer(problem.covariance))
-    split = uniform_split(changed, possible_legs(changed))
-    assert np.linalg.eigvalsh(split.remainder)[0] >= 0
-    np.testing.assert_allclose(split.remainder + np.diag(split.diagonal), calmer(problem.covariance))
+    split = uniform_split(Search(changed, possible_legs(changed), 1e-5, Control(1)))
+    assert np.linalg.eigvalsh(split.remainder.matrix())[0] >= 0
+    np.testing.assert_allclose(split.remainder.matrix() + np.diag(split.diagonal), calmer(problem.covariance))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -26,6 +26,7 @@ from drpo_zipline.solve.kernels.active_set_step import (
     extra_diagonal,
 )
 from drpo_zipline.solve.kernels.instance import FREE, IN, OUT, Instance, Split
+from drpo_zipline.solve.kernels.memory import MethodMemory
 from drpo_zipline.solve.kernels.perspective_bound import (
     Certificate,
     StoppingRule,
@@ -71,13 +72,16 @@ _MOST_ROUNDS = 300
 
 
 @step
-def _make_feasible(point: Point, slots: int) -> bool:
+def _make_feasible(point: Point, slots: int, most_members: int) -> bool:
     """Move the starting weights onto the legs that the node allows. False if it allows none."""
     total = 0.0
+    members = 0
     first_allowed = -1
     for leg in range(len(point.state)):
         is_allowed = point.state[leg] == IN or (point.state[leg] == FREE and slots > 0)
-        if not (is_allowed and point.weights[leg] > 0):
+        if is_allowed and point.weights[leg] > 0 and members < most_members:
+            members += 1
+        else:
             point.weights[leg] = 0.0
         total += point.weights[leg]
         if is_allowed and first_allowed < 0:
@@ -95,7 +99,7 @@ def _make_feasible(point: Point, slots: int) -> bool:
 @step
 def _set_roots(split: Split, active: ActiveSet, ridge_over_weight: float) -> None:
     for leg in range(len(active.root)):
-        floor = _LEAST_RELATIVE_ROOT_SQUARED * split.remainder[leg, leg] + _LEAST_ROOT_SQUARED
+        floor = _LEAST_RELATIVE_ROOT_SQUARED * split.remainder.diagonal[leg] + _LEAST_ROOT_SQUARED
         active.root[leg] = math.sqrt(max(split.diagonal[leg] + ridge_over_weight, floor))
 
 
@@ -129,7 +133,7 @@ def _assign_roles(point: Point, active: ActiveSet, slots: int) -> int:
 @step
 def _admit(split: Split, active: ActiveSet, leg: int) -> None:
     root = active.root[leg]
-    damping = _DAMPING * (split.remainder[leg, leg] + root * root)
+    damping = _DAMPING * (split.remainder.diagonal[leg] + root * root)
     add_member(active.inverse, split.remainder, leg, extra_diagonal(active.role[leg], root), damping)
 
 
@@ -206,8 +210,9 @@ def _admit_best(split: Split, point: Point, active: ActiveSet, count: int, most:
     promise = active.promise
     for place in range(count):
         leg = active.candidates[place]
-        promise[place] = active.residual[leg] ** 2 / (split.remainder[leg, leg] + active.root[leg] ** 2)
-    for _ in range(min(count, most)):
+        promise[place] = active.residual[leg] ** 2 / (split.remainder.diagonal[leg] + active.root[leg] ** 2)
+    room = len(active.inverse.members) - active.inverse.counts[SIZE]
+    for _ in range(min(count, most, room)):
         best = 0
         for place in range(count):
             if promise[place] > promise[best]:
@@ -224,12 +229,13 @@ def solve_active_set(
     split: Split,
     surrogate: Surrogate,
     point: Point,
-    active: ActiveSet,
+    memory: MethodMemory,
     rule: StoppingRule,
 ) -> tuple[float, Certificate]:
     """Improve ``point`` until ``rule`` is met. This is a `relaxation.Minimiser`."""
+    active = memory.active_set
     slots = open_slots(instance.k, point.state)
-    if not _make_feasible(point, slots):
+    if not _make_feasible(point, slots, len(active.inverse.members)):
         return math.inf, Certificate(math.inf, 0.0, 0.0, math.inf)
     weight = max(surrogate.weight, _LEAST_WEIGHT / instance.scale)
     _set_roots(split, active, instance.ridge / weight)

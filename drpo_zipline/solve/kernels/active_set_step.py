@@ -21,12 +21,13 @@ H really inverts M plus a little damping, so a step falls slightly short, and th
 """
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from drpo_zipline.arrays import Indices, Vector
-from drpo_zipline.compiling import step
+from drpo_zipline.compiling import Record, step
 from drpo_zipline.solve.kernels.instance import FREE, States
 from drpo_zipline.solve.kernels.point import Point
 from drpo_zipline.solve.kernels.updated_inverse import SIZE, Inverse, new_inverse, remove_member, set_extra
@@ -38,7 +39,8 @@ _NO_BLOCKER = -1
 _STEPS_FOR_EACH_MEMBER, _SPARE_STEPS = 3, 10
 
 
-class ActiveSet(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class ActiveSet(Record):
     """One thread's memory for the active-set method. The members are the legs of ``inverse``."""
 
     inverse: Inverse
@@ -68,10 +70,10 @@ class Blocking(NamedTuple):
     new_role: int
 
 
-def new_active_set(legs: int) -> ActiveSet:
+def new_active_set(legs: int, most_members: int) -> ActiveSet:
     """An active set with no members."""
     return ActiveSet(
-        inverse=new_inverse(legs),
+        inverse=new_inverse(most_members),
         role=np.zeros(legs, dtype=np.int8),
         root=np.zeros(legs),
         residual=np.zeros(legs),

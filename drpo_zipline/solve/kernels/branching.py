@@ -4,7 +4,7 @@ import math
 
 from drpo_zipline.compiling import step
 from drpo_zipline.solve.kernels.instance import FREE, IN, OUT, Interval, States
-from drpo_zipline.solve.kernels.mandate import NO_TWIN, Mandate
+from drpo_zipline.solve.kernels.mandate import NO_TWIN, Mandate, applies
 from drpo_zipline.solve.kernels.nodes import SPLIT_INTERVAL
 from drpo_zipline.solve.kernels.point import Point
 from drpo_zipline.solve.kernels.relaxation import Relaxed
@@ -67,9 +67,9 @@ def apply_branch(
 
 
 @step
-def exclude_twins(state: States, mandate: Mandate | None) -> bool:
+def exclude_twins(state: States, mandate: Mandate) -> bool:
     """An asset held on one side is not held on the other. False if both sides are demanded."""
-    if mandate is not None:
+    if applies(mandate):
         for leg in range(len(state)):
             twin = mandate.twin[leg]
             if twin != NO_TWIN and state[leg] == IN:

@@ -19,12 +19,13 @@ lower bound. The solve ends when the two meet. The cut is then the paper's (12).
 """
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from drpo_zipline.arrays import Matrix, Vector
-from drpo_zipline.compiling import ZERO, kernel, step
+from drpo_zipline.compiling import ZERO, Record, kernel, step
 from drpo_zipline.model.worst_case import Plane, height, with_limit_price, worst_mix
 from drpo_zipline.solve.kernels.game import (
     MAX_ROUNDS,
@@ -38,10 +39,16 @@ from drpo_zipline.solve.kernels.game import (
 )
 from drpo_zipline.solve.kernels.instance import Instance, Interval, Split
 from drpo_zipline.solve.kernels.interior_point import certify_mandate
-from drpo_zipline.solve.kernels.mandate import BUDGET, COST, Mandate, row_excess
+from drpo_zipline.solve.kernels.mandate import BUDGET, COST, Mandate, applies, row_excess
+from drpo_zipline.solve.kernels.memory import MethodMemory
 from drpo_zipline.solve.kernels.perspective_bound import StoppingRule, best_total, certify_plain, touching
 from drpo_zipline.solve.kernels.point import Point, StopFlag, new_point
-from drpo_zipline.solve.kernels.relaxation import MethodMemory, Minimiser
+from drpo_zipline.solve.kernels.quadratic import (
+    Quadratic,
+    dot,
+    multiply,
+)
+from drpo_zipline.solve.kernels.relaxation import Minimiser
 
 # A fifth of `limits.FEASIBILITY_TOLERANCE`, which leaves the rest for polishing the weights.
 _ROW_TOLERANCE = 2e-8
@@ -62,7 +69,8 @@ _STEEPEST_SLOPE = 0.999
 _LONGEST_LOG_STEP = 1.5
 
 
-class Support(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Support(Record):
     """One thread's memory for solving a support: the legs that are IN at ``point.state``, all others OUT."""
 
     covariance: Split  # not split at all: the remainder is the covariance
@@ -89,25 +97,21 @@ class _Trial(NamedTuple):
     deviation: float
 
 
-def new_support(covariance: Matrix, stop: StopFlag) -> Support:
+def new_support(covariance: Quadratic, stop: StopFlag) -> Support:
     """Scratch memory for one thread."""
-    legs = len(covariance)
+    legs = len(covariance.diagonal)
     whole = Split(covariance, np.zeros(legs), 0.0)
     return Support(whole, new_point(legs, stop), new_game(), np.zeros((MAX_ROUNDS, legs)), np.zeros(legs))
 
 
 @step
-def _outcome(instance: Instance, support: Support, mandate: Mandate | None) -> Outcome:
-    """Measure the point's portfolio. One that breaks a row gets an infinite cost."""
-    weights = support.point.weights
-    mean = variance = ridge_and_cost = 0.0
-    for leg in range(len(weights)):
-        if weights[leg] != 0:
-            mean += instance.mean[leg] * weights[leg]
-            ridge_and_cost += instance.ridge * weights[leg] ** 2
-            for other in range(len(weights)):
-                variance += weights[leg] * support.covariance.remainder[leg, other] * weights[other]
-    if mandate is not None:
+def _outcome(instance: Instance, support: Support, mandate: Mandate) -> Outcome:
+    """Measure the point's portfolio, from its ``product``. One that breaks a row gets an infinite cost."""
+    weights, product = support.point.weights, support.point.product
+    mean = dot(instance.mean, weights)
+    variance = dot(product, weights)
+    ridge_and_cost = instance.ridge * dot(weights, weights)
+    if applies(mandate):
         for row in range(len(mandate.limits)):
             excess = row_excess(mandate, row, weights, support.point.held)
             if row == COST:
@@ -141,7 +145,7 @@ def _cut_base(
     instance: Instance,
     support: Support,
     memory: MethodMemory,
-    mandate: Mandate | None,
+    mandate: Mandate,
     plane: Plane,
     deviation: float,
 ) -> float:
@@ -151,9 +155,9 @@ def _cut_base(
     convex in the weights. So although the parabola lies above the plane, this cut holds for every sigma.
     """
     parabola = touching(plane, deviation)
-    if mandate is None:
+    if not applies(mandate):
         return certify_plain(instance, support.covariance, parabola, support.point).base
-    return certify_mandate(instance, support.covariance, parabola, support.point, memory).base  # type: ignore[arg-type]
+    return certify_mandate(instance, support.covariance, parabola, support.point, memory.interior_point).base
 
 
 @step
@@ -192,7 +196,7 @@ def _minimise_against_plane(
     support: Support,
     minimise: Minimiser,
     memory: MethodMemory,
-    mandate: Mandate | None,
+    mandate: Mandate,
     known: SupportSolution,
     rule: StoppingRule,
 ) -> tuple[SupportSolution, bool]:
@@ -256,11 +260,12 @@ def _move_to_investors_mix(support: Support, count: int) -> None:
     for portfolio in range(count):
         for leg in range(len(weights)):
             weights[leg] += support.game.outcome_shares[portfolio] * support.portfolios[portfolio, leg]
+    multiply(support.covariance.remainder, weights, support.point.product)
 
 
 @step
 def _play_round(
-    instance: Instance, support: Support, mandate: Mandate | None, known: SupportSolution, count: int
+    instance: Instance, support: Support, mandate: Mandate, known: SupportSolution, count: int
 ) -> SupportSolution:
     """A step of the outer search, after ``count`` inner ones. The result has the next plane and first t.
 
@@ -291,7 +296,7 @@ def solve_support(
     support: Support,
     minimise: Minimiser,
     memory: MethodMemory,
-    mandate: Mandate | None,
+    mandate: Mandate,
     first_plane: Plane,
     first_deviation: float,
     rule: StoppingRule,

@@ -15,12 +15,13 @@ A limit on sigma adds the row ``sum of x * (sigma - limit) <= 0``. By convexity 
 the limit, and the row's multiplier is the price that the adversary puts on it.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from drpo_zipline.arrays import Indices, Matrix, Vector
-from drpo_zipline.compiling import step
+from drpo_zipline.compiling import Record, step
 from drpo_zipline.model.worst_case import Plane, height, with_limit_price
 from drpo_zipline.solve.kernels.tolerances import TINY
 
@@ -43,7 +44,8 @@ class Outcome(NamedTuple):
     ridge_and_cost: float
 
 
-class Game(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Game(Record):
     """The strategies met so far, and the best mix of each side's."""
 
     planes: Matrix  # a `Plane` in each row, with no price on the limit

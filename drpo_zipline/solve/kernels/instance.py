@@ -4,14 +4,22 @@ The solver chooses among *legs*: an asset held long or, where shorting is allowe
 weight is never negative, so one code path serves both sides.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from drpo_zipline.arrays import Indices, Matrix, Vector
-from drpo_zipline.model.problem import Problem
+from drpo_zipline.arrays import Indices, Vector
+from drpo_zipline.compiling import Record
+from drpo_zipline.estimation.covariance.forms import Covariance
+from drpo_zipline.model.problem import Problem, has_few_factors
 from drpo_zipline.model.worst_case import Ambiguity, ambiguity_of
+from drpo_zipline.solve.kernels.quadratic import (
+    Quadratic,
+    dense_quadratic,
+    factor_quadratic,
+)
 
 # What a node of the search has decided about a leg: z = 0, nothing yet, or z = 1.
 OUT, FREE, IN = 0, 1, 2
@@ -25,6 +33,13 @@ _DIVERSIFIED_SHARE = 0.25
 _SMALLEST_SCALE = 1e-6
 # The ceiling clears the highest objective by this factor and by 1, so that no rounding can bridge the two.
 _HEADROOM = 1.01
+# A relaxation holds a few times k legs. If one ever wanted more than this, its bound would only be weaker.
+_MOST_MEMBERS = 2000
+
+
+def most_members(legs: int, k: int) -> int:
+    """How many legs a relaxation may work on at once. It takes memory for the square of that."""
+    return min(legs, max(_MOST_MEMBERS, 2 * k))
 
 
 class Legs(NamedTuple):
@@ -33,18 +48,25 @@ class Legs(NamedTuple):
     asset: Indices
     sign: Vector
 
-    def matrix(self, by_asset: Matrix) -> Matrix:
-        """Turn a quadratic form in assets into one in legs, as a new array."""
-        if len(self.asset) == len(by_asset) and self.sign.min() > 0:
-            return by_asset.copy()
-        return by_asset[np.ix_(self.asset, self.asset)] * self.sign[:, None] * self.sign
+    def covariance(self, by_asset: Covariance) -> Quadratic:
+        """The covariance of the legs. A few factors stay factors; any other form is turned into entries."""
+        if has_few_factors(by_asset):
+            # This leaves out the specific variance between twins, which no portfolio holds together.
+            return factor_quadratic(
+                by_asset.loadings[self.asset].T * self.sign, by_asset.specific[self.asset]
+            )
+        entries = by_asset.among(self.asset)
+        if self.sign.min() < 0:
+            entries *= np.outer(self.sign, self.sign)
+        return dense_quadratic(entries)
 
     def portfolio(self, weights: Vector, assets: int) -> Vector:
         """Turn weights of legs into signed weights of assets."""
         return np.bincount(self.asset, self.sign * weights, assets).astype(float)
 
 
-class Instance(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Instance(Record):
     """The objective of the paper's problem (6), over legs; ``ridge`` is 1 / (2 gamma).
 
     ``k`` counts a slot for cash, if there is any. ``max_deviation`` is the limit on sigma, or infinity.
@@ -62,14 +84,15 @@ class Instance(NamedTuple):
     ceiling: float
 
 
-class Split(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Split(Record):
     """``variance(x) >= x' remainder x + sum(diagonal * x^2) - shift``, with ``remainder`` semidefinite.
 
     In formulas these are R, d and rho. The bound draws its strength from ``diagonal``. With zeros there,
     the split is the covariance itself.
     """
 
-    remainder: Matrix
+    remainder: Quadratic
     diagonal: Vector
     shift: float
 

@@ -13,6 +13,7 @@ from drpo_zipline.solve.kernels.instance import FREE, IN, Instance, Split
 from drpo_zipline.solve.kernels.interior_state import InteriorPoint, start
 from drpo_zipline.solve.kernels.kkt_system import build_system
 from drpo_zipline.solve.kernels.mandate import BUDGET, CARDINALITY, COST, HELD, QUANTITIES, WEIGHT, row_excess
+from drpo_zipline.solve.kernels.memory import MethodMemory
 from drpo_zipline.solve.kernels.newton_step import take_step
 from drpo_zipline.solve.kernels.perspective_bound import (
     Certificate,
@@ -26,6 +27,9 @@ from drpo_zipline.solve.kernels.perspective_bound import (
     score_legs,
 )
 from drpo_zipline.solve.kernels.point import Point
+from drpo_zipline.solve.kernels.quadratic import (
+    gather_row,
+)
 
 # The working set is the legs with a positive weight. This weight marks a member that is not really held.
 _RESERVE = 1e-14
@@ -101,7 +105,7 @@ def measure_legs(
         reward = surrogate.reward * instance.mean[leg]
         risk = 0.0  # The leg's entry of w R y.
         for other in range(size):
-            risk += split.remainder[leg, iterate.members[other]] * iterate.values[other, WEIGHT]
+            risk += iterate.remainder[place, other] * iterate.values[other, WEIGHT]
         risk *= surrogate.weight
 
         gradient = iterate.gradient[place]
@@ -125,14 +129,20 @@ def gather_working_set(
     instance: Instance, split: Split, surrogate: Surrogate, point: Point, method: InteriorPoint
 ) -> int:
     """Make members of the legs that are in, and of the free ones that have a weight. Returns their number."""
-    has_slots = open_slots(instance.k, point.state) > 0
-    size = 0
+    members = method.iterate.members
+    slots = open_slots(instance.k, point.state)
+    room_for_free = len(members) - (instance.k - slots) if slots > 0 else 0
+    size = ZERO
     for leg in range(len(point.state)):
         method.curvatures[leg] = surrogate.weight * split.diagonal[leg] + instance.ridge
-        if point.state[leg] == IN or (point.state[leg] == FREE and point.weights[leg] > 0 and has_slots):
-            method.iterate.members[size] = leg
+        is_chosen = point.state[leg] == FREE and point.weights[leg] > 0 and room_for_free > 0
+        room_for_free -= is_chosen
+        if is_chosen or point.state[leg] == IN:
+            members[size] = leg
             size += 1
         point.weights[leg] = point.held[leg] = 0.0
+    for place in range(size):
+        gather_row(split.remainder, members[place], members, size, method.iterate.remainder[place])
     return size
 
 
@@ -160,7 +170,7 @@ def _solve_working_set(
         is_exhausted = steps == _MOST_STEPS or not complementarity > least_complementarity
         if bound >= cutoff or has_converged or is_exhausted or point.stop[0]:
             break
-        build_system(method, split.remainder, surrogate.weight, size)
+        build_system(method, surrogate.weight, size)
         complementarity = take_step(method, size)
         steps += 1
     for place in range(size):
@@ -198,10 +208,11 @@ def solve_interior_point(
     split: Split,
     surrogate: Surrogate,
     point: Point,
-    method: InteriorPoint,
+    memory: MethodMemory,
     rule: StoppingRule,
 ) -> tuple[float, Certificate]:
     """Improve ``point`` until ``rule`` is met. This is a `relaxation.Minimiser`."""
+    method = memory.interior_point
     has_slots = open_slots(instance.k, point.state) > 0
     while True:
         working_bound, size = _solve_working_set(instance, split, surrogate, point, method, rule)
@@ -211,7 +222,8 @@ def solve_interior_point(
         bound = certificate.base - best_total(instance.k, point.state, point.score, point.top_scores)
         allowed_gap = max(rule.accuracy, rule.share_of_gap * (rule.cutoff - working_bound))
         is_solved = bound >= rule.cutoff or working_bound - bound <= allowed_gap
-        if is_solved or not has_slots or point.stop[0]:
+        is_full = size == len(method.iterate.members)
+        if is_solved or is_full or not has_slots or point.stop[0]:
             break
         if (
             _reserve_best(point, slot_price, _FEWEST_ADDITIONS + size // _MEMBERS_FOR_EACH_FURTHER_ADDITION)

@@ -18,12 +18,12 @@ equation, so its room is charged too.
 Every inequality has a slack and a dual, together a *pair*. The method drives their products to zero.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass, fields
 
 import numpy as np
 
 from drpo_zipline.arrays import Blocks, Indices, Matrix, Vector
-from drpo_zipline.compiling import step
+from drpo_zipline.compiling import Record, step
 from drpo_zipline.solve.kernels.instance import FREE, Instance
 from drpo_zipline.solve.kernels.mandate import BUDGET, COST, HELD, KEPT, QUANTITIES, WEIGHT, Mandate
 from drpo_zipline.solve.kernels.perspective_bound import open_slots
@@ -51,7 +51,8 @@ _FIRST_GAP = 0.03
 _FIRST_ROOM = 1 / 3
 
 
-class Pairs(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Pairs(Record):
     """The pairs of the rows, then those of the legs' sides. A side that is not used has a dual of 0."""
 
     slack: Vector
@@ -61,10 +62,12 @@ class Pairs(NamedTuple):
     dual_step: Vector
 
 
-class Iterate(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Iterate(Record):
     """The primal point. All but ``residuals`` are by *place* in the working set."""
 
     members: Indices  # the leg at each place
+    remainder: Matrix  # R among the members
     values: Matrix  # v
     # y / z, the weight that the leg has if it is held. As a variable of its own it keeps Newton's method well
     # behaved while y and z go to zero together.
@@ -75,7 +78,8 @@ class Iterate(NamedTuple):
     residuals: Vector  # terms'v - limit, by row
 
 
-class KktSystem(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class KktSystem(Record):
     """The memory of `kkt_system`."""
 
     blocks: Blocks  # each leg's 3 x 3 block of K
@@ -85,7 +89,8 @@ class KktSystem(NamedTuple):
     steps: Matrix  # each leg's right side, and then its dv
 
 
-class InteriorPoint(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class InteriorPoint(Record):
     """A mandate, with one thread's memory for the interior-point method."""
 
     mandate: Mandate
@@ -96,25 +101,26 @@ class InteriorPoint(NamedTuple):
     kkt: KktSystem
 
 
-def new_interior_point(mandate: Mandate) -> InteriorPoint:
-    """Memory for a working set of any size. Only what comes into use takes real memory."""
+def new_interior_point(mandate: Mandate, most_members: int) -> InteriorPoint:
+    """Memory for a working set of up to ``most_members``. Only what comes into use takes real memory."""
     legs, _, rows = mandate.terms.shape
-    pairs = Pairs(*np.zeros((len(Pairs._fields), PAIRS_FOR_EACH_ROW * rows + SIDES * legs)))
+    pairs = Pairs(*np.zeros((len(fields(Pairs)), PAIRS_FOR_EACH_ROW * rows + SIDES * most_members)))
     iterate = Iterate(
-        members=np.zeros(legs, dtype=np.int64),
-        values=np.zeros((legs, QUANTITIES)),
-        level=np.zeros(legs),
-        normals=np.zeros((legs, SIDES, QUANTITIES)),
-        frozen=np.zeros((legs, QUANTITIES)),
-        gradient=np.zeros((legs, QUANTITIES)),
+        members=np.zeros(most_members, dtype=np.int64),
+        remainder=np.empty((most_members, most_members)),
+        values=np.zeros((most_members, QUANTITIES)),
+        level=np.zeros(most_members),
+        normals=np.zeros((most_members, SIDES, QUANTITIES)),
+        frozen=np.zeros((most_members, QUANTITIES)),
+        gradient=np.zeros((most_members, QUANTITIES)),
         residuals=np.zeros(rows),
     )
     kkt = KktSystem(
-        blocks=np.zeros((legs, QUANTITIES, QUANTITIES)),
-        columns=np.zeros((legs, QUANTITIES, rows)),
-        reduced=np.empty((legs + rows, legs + rows)),
-        solution=np.zeros(legs + rows),
-        steps=np.zeros((legs, QUANTITIES)),
+        blocks=np.zeros((most_members, QUANTITIES, QUANTITIES)),
+        columns=np.zeros((most_members, QUANTITIES, rows)),
+        reduced=np.empty((most_members + rows, most_members + rows)),
+        solution=np.zeros(most_members + rows),
+        steps=np.zeros((most_members, QUANTITIES)),
     )
     return InteriorPoint(mandate, np.zeros(rows), np.zeros(legs), pairs, iterate, kkt)
 

@@ -143,16 +143,16 @@ def substitute(factors: Matrix, solution: Vector, order: int) -> None:
 
 
 @step
-def build_system(method: InteriorPoint, remainder: Matrix, weight: float, size: int) -> None:
+def build_system(method: InteriorPoint, weight: float, size: int) -> None:
     """Assemble and factorise the reduced system at the current iterate, where w is ``weight``."""
-    kkt, members = method.kkt, method.iterate.members
+    kkt = method.kkt
     rows = len(method.multipliers)
     _fill_blocks(method, size)
     _fill_row_corner(method, size)
     _eliminate_kept_and_held(kkt, size, rows)
     for place in range(size):
         for other in range(place + 1):
-            kkt.reduced[place, other] = 2 * weight * remainder[members[place], members[other]]
+            kkt.reduced[place, other] = 2 * weight * method.iterate.remainder[place, other]
         kkt.reduced[place, place] += kkt.blocks[place, WEIGHT, WEIGHT]
         for row in range(rows):
             kkt.reduced[size + row, place] = kkt.columns[place, WEIGHT, row]

@@ -3,12 +3,13 @@
 This is the extension to linear constraints and buy-in thresholds at the end of the paper's Section 4.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from drpo_zipline.arrays import Blocks, Indices, Matrix, Vector
-from drpo_zipline.compiling import step
+from drpo_zipline.compiling import Record, step
 from drpo_zipline.model.limits import Limits, Row
 from drpo_zipline.model.problem import Problem
 from drpo_zipline.solve.kernels.instance import Legs
@@ -22,7 +23,8 @@ COST, BUDGET, CARDINALITY = 0, 1, 2
 NO_TWIN = -1
 
 
-class Mandate(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Mandate(Record):
     """``sum over legs and quantities of terms * quantity <= limits``, row by row."""
 
     low: Vector  # the least weight of each leg, if it is held
@@ -31,6 +33,17 @@ class Mandate(NamedTuple):
     twin: Indices  # the other side of the same asset, or NO_TWIN
     terms: Blocks  # by leg, quantity and row
     limits: Vector
+
+
+# What compiled code is given in place of None.
+NO_MANDATE = Mandate(
+    low=np.zeros(0),
+    high=np.zeros(0),
+    kink=np.zeros(0),
+    twin=np.zeros(0, dtype=np.int64),
+    terms=np.zeros((0, QUANTITIES, 0)),
+    limits=np.zeros(0),
+)
 
 
 class _Row(NamedTuple):
@@ -114,6 +127,12 @@ def mandate_if_any(problem: Problem, legs: Legs) -> Mandate | None:
     has_rows = len(mandate.limits) > CARDINALITY + 1 or mandate.terms[:, :, COST].any()
     has_ranges = mandate.low.any() or (mandate.high < 1).any()
     return mandate if has_rows or has_ranges or problem.limits.is_cash.any() else None
+
+
+@step
+def applies(mandate: Mandate) -> bool:
+    """False for NO_MANDATE."""
+    return len(mandate.limits) > 0
 
 
 @step

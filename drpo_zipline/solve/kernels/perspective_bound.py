@@ -22,6 +22,10 @@ from drpo_zipline.model.worst_case import Plane
 from drpo_zipline.solve.kernels.instance import FREE, IN, OUT, Instance, Split, States
 from drpo_zipline.solve.kernels.mandate import HELD, KEPT, WEIGHT, Mandate
 from drpo_zipline.solve.kernels.point import Point
+from drpo_zipline.solve.kernels.quadratic import (
+    dot,
+    multiply,
+)
 from drpo_zipline.solve.kernels.tolerances import TINY
 
 
@@ -69,23 +73,15 @@ def touching(plane: Plane, touch: float) -> Surrogate:
 @step
 def measure(instance: Instance, split: Split, surrogate: Surrogate, point: Point) -> Certificate:
     """Fill ``point.product``, and value the point. The base still lacks the multipliers' part."""
-    product = point.product
-    for leg in range(len(product)):
-        product[leg] = 0.0
+    multiply(split.remainder, point.weights, point.product)
+    remainder_part = dot(point.product, point.weights)
     mean = diagonal_part = squares = 0.0
-    for leg in range(len(product)):
+    for leg in range(len(point.weights)):
         y = point.weights[leg]
-        if y != 0:
-            row = split.remainder[leg]
-            for other in range(len(product)):
-                product[other] += y * row[other]
-            perspective_square = y * y / max(point.held[leg], TINY)
-            mean += instance.mean[leg] * y
-            diagonal_part += split.diagonal[leg] * perspective_square
-            squares += perspective_square
-    remainder_part = 0.0
-    for leg in range(len(product)):
-        remainder_part += product[leg] * point.weights[leg]
+        perspective_square = y * y / max(point.held[leg], TINY)
+        mean += instance.mean[leg] * y
+        diagonal_part += split.diagonal[leg] * perspective_square
+        squares += perspective_square
     variance = remainder_part + diagonal_part - split.shift
     loss = surrogate.weight * variance - surrogate.reward * mean + surrogate.constant
     base = surrogate.constant - surrogate.weight * (remainder_part + split.shift)

@@ -1,18 +1,20 @@
 """The point at which a relaxation stands. Compiled code allocates nothing, so each thread owns one."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from drpo_zipline.arrays import Vector
+from drpo_zipline.compiling import Record
 from drpo_zipline.solve.kernels.instance import FREE, States
 
 # One byte that another thread sets to 1 to end the work early.
 StopFlag = NDArray[np.uint8]
 
 
-class Point(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Point(Record):
     """A node's decisions, its relaxed solution, and what `perspective_bound` makes of them, all by leg."""
 
     state: States

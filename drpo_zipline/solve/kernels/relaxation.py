@@ -6,16 +6,12 @@ from typing import NamedTuple
 
 from drpo_zipline.compiling import ZERO, kernel, step
 from drpo_zipline.model.worst_case import Plane, height, with_limit_price, worst_mix
-from drpo_zipline.solve.kernels.active_set_step import ActiveSet
 from drpo_zipline.solve.kernels.instance import Instance, Interval, Split
-from drpo_zipline.solve.kernels.interior_state import InteriorPoint
 from drpo_zipline.solve.kernels.limit_price import PriceHistory, next_price
+from drpo_zipline.solve.kernels.memory import MethodMemory
 from drpo_zipline.solve.kernels.perspective_bound import Certificate, StoppingRule, Surrogate, secant
 from drpo_zipline.solve.kernels.point import Point
 
-# The memory of the method in use: the active-set method without a mandate, the interior-point method with
-# one.
-MethodMemory = ActiveSet | InteriorPoint
 # `solve_active_set` or `solve_interior_point`, passed as a pointer with its memory. It minimises a surrogate
 # over the relaxation of ``point.state``, from ``point.weights``, and returns the bound and its certificate.
 # The bound is infinite if the node allows no leg, and above ``instance.ceiling`` if it breaks a row.

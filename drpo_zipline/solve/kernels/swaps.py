@@ -1,15 +1,16 @@
 """Local search for good portfolios: drop one leg, add the most promising other, keep what helps."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from drpo_zipline.arrays import Indices
-from drpo_zipline.compiling import kernel, step
+from drpo_zipline.compiling import Record, kernel, step
 from drpo_zipline.solve.kernels.fixed_support import Support
 from drpo_zipline.solve.kernels.instance import IN, OUT, Instance, States
-from drpo_zipline.solve.kernels.mandate import NO_TWIN, Mandate
+from drpo_zipline.solve.kernels.mandate import NO_TWIN, Mandate, applies
+from drpo_zipline.solve.kernels.memory import MethodMemory
 from drpo_zipline.solve.kernels.perspective_bound import StoppingRule, Surrogate, open_slots
-from drpo_zipline.solve.kernels.relaxation import MethodMemory, Minimiser
+from drpo_zipline.solve.kernels.relaxation import Minimiser
 from drpo_zipline.solve.kernels.tolerances import TINY
 
 _NO_LEG = -1
@@ -21,7 +22,8 @@ _LEAST_GAIN = 1e-6
 _MOST_MOVES_FOR_EACH_SLOT = 20
 
 
-class Neighbourhood(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Neighbourhood(Record):
     """What a local search minimises and may change."""
 
     surrogate: Surrogate
@@ -31,7 +33,7 @@ class Neighbourhood(NamedTuple):
 
 @step
 def _rate_entrants(
-    instance: Instance, support: Support, mandate: Mandate | None, moves: Neighbourhood, variance: float
+    instance: Instance, support: Support, mandate: Mandate, moves: Neighbourhood, variance: float
 ) -> None:
     """Overwrite each leg's score with how much it promises, or with -infinity if it may not enter.
 
@@ -40,11 +42,11 @@ def _rate_entrants(
     """
     point = support.point
     for leg in range(len(point.state)):
-        variance_of_move = support.covariance.remainder[leg, leg] - 2 * point.product[leg] + variance
+        variance_of_move = support.covariance.remainder.diagonal[leg] - 2 * point.product[leg] + variance
         curvature = max(moves.surrogate.weight * variance_of_move, 0.0) + instance.ridge
         promise = point.gain[leg] / (2 * math.sqrt(curvature + TINY))
         may_enter = point.state[leg] == OUT and moves.decided[leg] != OUT
-        if mandate is not None:
+        if applies(mandate):
             twin = mandate.twin[leg]
             may_enter = may_enter and (twin == NO_TWIN or point.state[twin] == OUT)
             # A leg that is already held saves a trade, which only its score sees.
@@ -74,7 +76,7 @@ def _best_refill(
     support: Support,
     minimise: Minimiser,
     memory: MethodMemory,
-    mandate: Mandate | None,
+    mandate: Mandate,
     moves: Neighbourhood,
     dropped: int,
     value_to_beat: float,
@@ -106,7 +108,7 @@ def swap_legs(
     support: Support,
     minimise: Minimiser,
     memory: MethodMemory,
-    mandate: Mandate | None,
+    mandate: Mandate,
     moves: Neighbourhood,
 ) -> None:
     """Change the support until no single move lowers the surrogate.

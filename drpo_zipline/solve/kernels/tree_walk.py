@@ -6,18 +6,20 @@ branch.
 """
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from drpo_zipline.arrays import Indices, Vector
-from drpo_zipline.compiling import kernel, step
+from drpo_zipline.compiling import Record, kernel, step
 from drpo_zipline.model.worst_case import Plane
 from drpo_zipline.solve.kernels.branching import apply_branch, choose_branch, exclude_twins
 from drpo_zipline.solve.kernels.fixed_support import Support, solve_support
 from drpo_zipline.solve.kernels.instance import FREE, IN, OUT, Instance, Interval, Split, States
-from drpo_zipline.solve.kernels.mandate import NO_TWIN, Mandate
+from drpo_zipline.solve.kernels.mandate import NO_TWIN, Mandate, applies
+from drpo_zipline.solve.kernels.memory import MethodMemory
 from drpo_zipline.solve.kernels.nodes import UNSOLVED, Nodes, copy_node, decode, encode
 from drpo_zipline.solve.kernels.perspective_bound import (
     StoppingRule,
@@ -26,7 +28,7 @@ from drpo_zipline.solve.kernels.perspective_bound import (
     open_slots,
 )
 from drpo_zipline.solve.kernels.point import Point
-from drpo_zipline.solve.kernels.relaxation import MethodMemory, Minimiser, Relaxed, blend, relax
+from drpo_zipline.solve.kernels.relaxation import Minimiser, Relaxed, blend, relax
 from drpo_zipline.solve.kernels.tolerances import HELD_WEIGHT
 
 # Places in ``Subtrees.values``: the best objective, and the least bound among the leaves that could not be
@@ -50,7 +52,8 @@ class WalkSettings(NamedTuple):
     budget: int  # the number of nodes to solve
 
 
-class Subtrees(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Subtrees(Record):
     """The part of the tree that one thread searches, and what it finds there."""
 
     nodes: Nodes  # The stack grows from the start of these, and deferred nodes collect at their end.
@@ -135,13 +138,13 @@ def _is_leaf(k: int, state: States) -> bool:
 
 
 @step
-def _propose_support(k: int, point: Point, proposal: Point, mandate: Mandate | None, is_leaf: bool) -> bool:
+def _propose_support(k: int, point: Point, proposal: Point, mandate: Mandate, is_leaf: bool) -> bool:
     """Copy the legs that the relaxed point holds. False if they make no portfolio."""
     meets_buy_ins = True
     for leg in range(len(point.state)):
         weight = point.weights[leg]
         is_chosen = not is_leaf and point.state[leg] == FREE and weight > HELD_WEIGHT
-        if mandate is not None:
+        if applies(mandate):
             twin = mandate.twin[leg]
             is_chosen = is_chosen and (twin == NO_TWIN or weight > point.weights[twin])
             if is_chosen and weight < _NEARLY_BOUGHT_IN * mandate.low[leg]:
@@ -156,7 +159,7 @@ def _try_relaxed_support(
     instance: Instance,
     point: Point,
     minimise: Minimiser,
-    mandate: Mandate | None,
+    mandate: Mandate,
     support: Support,
     support_memory: MethodMemory,
     subtrees: Subtrees,
@@ -194,7 +197,7 @@ def _solve_child(
     point: Point,
     minimise: Minimiser,
     memory: MethodMemory,
-    mandate: Mandate | None,
+    mandate: Mandate,
     support: Support,
     support_memory: MethodMemory,
     subtrees: Subtrees,
@@ -239,7 +242,7 @@ def walk_subtrees(
     point: Point,
     minimise: Minimiser,
     memory: MethodMemory,
-    mandate: Mandate | None,
+    mandate: Mandate,
     support: Support,
     support_memory: MethodMemory,
     subtrees: Subtrees,

@@ -4,12 +4,16 @@ Rounding errors build up here, but they only slow the active-set method: it corr
 gradients, and the bound never relies on it.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from drpo_zipline.arrays import Indices, Matrix, Vector
-from drpo_zipline.compiling import step
+from drpo_zipline.compiling import Record, step
+from drpo_zipline.solve.kernels.quadratic import (
+    Quadratic,
+    gather_row,
+)
 
 # Places in ``Inverse.counts``: the number of members, and of updates since the inverse was last built afresh.
 SIZE, UPDATES = 0, 1
@@ -19,7 +23,8 @@ _LEAST_DENOMINATOR = 1e-12
 _DOUBLES_IN_A_CACHE_LINE = 8
 
 
-class Inverse(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Inverse(Record):
     """H, the inverse of ``M = R + diag(extra)`` on the legs ``members``. A *place* indexes the members."""
 
     matrix: Matrix  # H is its top left corner
@@ -30,7 +35,7 @@ class Inverse(NamedTuple):
 
 
 def new_inverse(legs: int) -> Inverse:
-    """An inverse with no members. Only the corner of the matrix that comes into use takes real memory."""
+    """An inverse with room for ``legs`` members. Only the corner that comes into use takes real memory."""
     lines = legs // _DOUBLES_IN_A_CACHE_LINE + 1
     row_length = (lines | 1) * _DOUBLES_IN_A_CACHE_LINE
     return Inverse(
@@ -62,7 +67,7 @@ def _add_outer_product(inverse: Inverse, size: int, factor: float) -> None:
 
 
 @step
-def add_member(inverse: Inverse, remainder: Matrix, leg: int, extra: float, damping: float) -> None:
+def add_member(inverse: Inverse, remainder: Quadratic, leg: int, extra: float, damping: float) -> None:
     """Border M with one leg. ``damping`` is added to its diagonal, so that duplicates leave M invertible.
 
     For a new column b and diagonal entry c, let u = H b, and p = c - b'u be the Schur complement. Then the
@@ -70,9 +75,8 @@ def add_member(inverse: Inverse, remainder: Matrix, leg: int, extra: float, damp
     """
     size = inverse.counts[SIZE]
     border = inverse.matrix[size]  # The new row holds b until it is overwritten.
-    for place in range(size):
-        border[place] = remainder[leg, inverse.members[place]]
-    pivot = remainder[leg, leg] + extra + damping
+    gather_row(remainder, leg, inverse.members, size, border)
+    pivot = remainder.diagonal[leg] + extra + damping
     for place in range(size):
         row = inverse.matrix[place]
         total = 0.0

@@ -6,20 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drpo_zipline.arrays import Indices, Matrix, Vector
+from drpo_zipline.arrays import Indices, Vector
 from drpo_zipline.compiling import routine
 from drpo_zipline.model.worst_case import Plane
 from drpo_zipline.solve.kernels.active_set import solve_active_set
-from drpo_zipline.solve.kernels.active_set_step import ActiveSet, new_active_set
 from drpo_zipline.solve.kernels.fixed_support import SupportSolution, new_support, solve_support
 from drpo_zipline.solve.kernels.instance import IN, OUT, Instance, Interval, Split, States
 from drpo_zipline.solve.kernels.interior_point import solve_interior_point
-from drpo_zipline.solve.kernels.interior_state import new_interior_point
-from drpo_zipline.solve.kernels.mandate import Mandate
+from drpo_zipline.solve.kernels.mandate import NO_MANDATE, Mandate
+from drpo_zipline.solve.kernels.memory import MethodMemory, new_memory
 from drpo_zipline.solve.kernels.nodes import Nodes, new_nodes
 from drpo_zipline.solve.kernels.perspective_bound import Certificate, StoppingRule, Surrogate
 from drpo_zipline.solve.kernels.point import StopFlag, new_point
-from drpo_zipline.solve.kernels.relaxation import MethodMemory, Minimiser, Relaxed, relax
+from drpo_zipline.solve.kernels.quadratic import (
+    Quadratic,
+)
+from drpo_zipline.solve.kernels.relaxation import Minimiser, Relaxed, relax
 from drpo_zipline.solve.kernels.swaps import Neighbourhood, swap_legs
 from drpo_zipline.solve.kernels.tree_walk import INCUMBENT, UNRESOLVED, Subtrees, WalkSettings, walk_subtrees
 
@@ -53,24 +55,26 @@ class Worker:
     """Memory for one instance. ``point`` holds the last relaxation, and ``support`` the last support."""
 
     def __init__(
-        self, instance: Instance, covariance: Matrix, mandate: Mandate | None, stop: StopFlag
+        self, instance: Instance, covariance: Quadratic, mandate: Mandate | None, stop: StopFlag
     ) -> None:
         legs = len(instance.mean)
         self.instance = instance
         self.point = new_point(legs, stop)
         self.support = new_support(covariance, stop)
-        self._mandate = mandate
+        self._mandate = mandate or NO_MANDATE
         self._last_split: Split | None = None
-        self._memory: MethodMemory
-        self._support_memory: MethodMemory
-        if mandate is None:
-            # An active set keeps an inverse of its matrix, and relaxations and supports use different ones.
-            self._memory = new_active_set(legs)
-            self._support_memory = new_active_set(legs)
-        else:
-            self._memory = self._support_memory = new_interior_point(mandate)
+        self._subtrees: Subtrees | None = None
+        self._memory = new_memory(legs, instance.k, mandate)
+        # An active set keeps an inverse of its matrix, and relaxations and supports use different ones.
+        self._support_memory = new_memory(legs, instance.k, None) if mandate is None else self._memory
         self._minimise = self._compiled(solve_active_set if mandate is None else solve_interior_point)
-        self._support_arguments = (instance, self.support, self._minimise, self._support_memory, mandate)
+        self._support_arguments = (
+            instance,
+            self.support,
+            self._minimise,
+            self._support_memory,
+            self._mandate,
+        )
 
     def _compiled(self, method: Callable[..., tuple[float, Certificate]]) -> Minimiser:
         if method not in _minimisers:
@@ -125,18 +129,13 @@ class Worker:
     def walk(self, split: Split, stack: Nodes, incumbent: Candidate, settings: WalkSettings) -> WalkResult:
         """Search the subtrees of the nodes on ``stack``, the last one first."""
         self._use_split(split)
-        stacked, legs = stack.codes.shape
-        nodes = new_nodes(stacked + settings.budget + _SPARE_NODES, legs)
+        stacked = len(stack.records)
+        subtrees = self._subtrees_for(settings, stacked + settings.budget + _SPARE_NODES)
+        nodes = subtrees.nodes
         nodes.records[:stacked] = stack.records
         nodes.codes[:stacked] = stack.codes
-        subtrees = Subtrees(
-            nodes=nodes,
-            parent_code=np.zeros(legs, dtype=np.int8),
-            best=np.zeros(legs),
-            values=np.array([incumbent.value, math.inf]),
-            counts=np.array([stacked, 0, 0], dtype=np.int64),
-            settings=settings,
-        )
+        subtrees.values[:] = incumbent.value, math.inf
+        subtrees.counts[:] = stacked, 0, 0
         for_nodes = (self.instance, split, self.point, self._minimise, self._memory, self._mandate)
         walk_subtrees(*for_nodes, self.support, self._support_memory, subtrees)
 
@@ -145,16 +144,32 @@ class Worker:
         return WalkResult(
             open_nodes=Nodes(nodes.records[still_open], nodes.codes[still_open]),
             solved=solved,
-            best=self._near(incumbent, float(subtrees.values[INCUMBENT]), subtrees.best),
+            best=self._near(incumbent, float(subtrees.values[INCUMBENT]), subtrees.best.copy()),
             unresolved=float(subtrees.values[UNRESOLVED]),
         )
+
+    def _subtrees_for(self, settings: WalkSettings, room: int) -> Subtrees:
+        """Memory for a walk. The parts of one round have the same settings, so they share it."""
+        kept = self._subtrees
+        if kept is not None and kept.settings == settings and len(kept.nodes.records) >= room:
+            return kept
+        legs = len(self.point.state)
+        self._subtrees = Subtrees(
+            nodes=new_nodes(room, legs),
+            parent_code=np.zeros(legs, dtype=np.int8),
+            best=np.zeros(legs),
+            values=np.zeros(2),
+            counts=np.zeros(3, dtype=np.int64),
+            settings=settings,
+        )
+        return self._subtrees
 
     def _near(self, incumbent: Candidate, value: float, weights: Vector) -> Candidate:
         """What a walk found, with its own sigma. The incumbent's plane will do to start solves from."""
         if not value < incumbent.value:
             return incumbent
         held = np.flatnonzero(weights)
-        covariance = self.support.covariance.remainder[np.ix_(held, held)]
+        covariance = self.support.covariance.remainder.among(held).matrix()
         variance = float(weights[held] @ covariance @ weights[held])
         return Candidate(
             value, weights, incumbent.plane, math.sqrt(max(variance, 0.0)) or incumbent.deviation
@@ -162,6 +177,4 @@ class Worker:
 
 
 def _discard_inverse(memory: MethodMemory) -> None:
-    """The interior-point method starts afresh each time anyway."""
-    if isinstance(memory, ActiveSet):
-        memory.last_weight[0] = 0.0
+    memory.active_set.last_weight[0] = 0.0

@@ -4,8 +4,9 @@ import numpy as np
 
 from drpo_zipline.arrays import Vector
 from drpo_zipline.estimation.covariance.forms import Covariance, FactorCovariance
-from drpo_zipline.model.problem import Problem
-from drpo_zipline.solve.kernels.instance import Legs, Split
+from drpo_zipline.solve.kernels.instance import Split
+from drpo_zipline.solve.kernels.mandate import NO_TWIN
+from drpo_zipline.solve.state import Search
 
 # Leaving a little on the diagonal keeps the remainder well conditioned.
 _SHARE = 0.98
@@ -13,12 +14,15 @@ _SHARE = 0.98
 _EIGENVALUE_ERROR = 1e-13
 
 
-def uniform_split(problem: Problem, legs: Legs) -> Split:
+def uniform_split(search: Search) -> Split:
     """Take out nearly all of a diagonal that is known to leave the rest semidefinite."""
-    diagonal = _SHARE * _removable_diagonal(problem.covariance)
-    remainder = problem.covariance.matrix.copy()
-    remainder[np.diag_indices(len(diagonal))] -= diagonal
-    return Split(legs.matrix(remainder), diagonal[legs.asset], 0.0)
+    diagonal = _SHARE * _removable_diagonal(search.problem.covariance)[search.legs.asset]
+    remainder = search.covariance.less_diagonal(diagonal)
+    if remainder.is_dense and search.mandate is not None:
+        # What an asset loses of its variance is lost between its two legs as well, with the opposite sign.
+        paired = np.flatnonzero(search.mandate.twin != NO_TWIN)
+        remainder.entries[paired, search.mandate.twin[paired]] += diagonal[paired]
+    return Split(remainder, diagonal, 0.0)
 
 
 def _removable_diagonal(covariance: Covariance) -> Vector:

@@ -42,7 +42,7 @@ def presolve(search: Search, start: Vector | None) -> None:
     _try_without_cardinality(search)
     if search.is_over:
         return
-    search.split = uniform_split(search.problem, search.legs)
+    search.split = uniform_split(search)
     relax_root(search, (search.best.deviation, search.best.deviation))
     guides = [search.worker.point.weights]
     if start is not None:
@@ -56,7 +56,7 @@ def presolve(search: Search, start: Vector | None) -> None:
 def _try_calmest_legs(search: Search) -> None:
     """Solve the support of the long legs with the least variance, and start the root's relaxation from it."""
     # Between 1 and 2, so that no leg falls below a buy-in threshold in the rounding.
-    calmness = (search.legs.sign > 0) * (1 + 1 / (1 + np.diag(search.covariance)))
+    calmness = (search.legs.sign > 0) * (1 + 1 / (1 + search.covariance.diagonal))
     support = round_to_support(search, search.state, calmness, min(search.instance.k, _FIRST_SUPPORT))
     _try_support(search, support)
     start = search.worker.point.weights

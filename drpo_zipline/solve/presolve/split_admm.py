@@ -36,6 +36,9 @@ from drpo_zipline.arrays import Matrix, Vector
 from drpo_zipline.estimation.covariance.forms import FactorCovariance
 from drpo_zipline.solve.kernels.instance import Legs, Split
 from drpo_zipline.solve.kernels.mandate import NO_TWIN
+from drpo_zipline.solve.kernels.quadratic import (
+    dense_quadratic,
+)
 from drpo_zipline.solve.kernels.tolerances import HELD_WEIGHT
 from drpo_zipline.solve.presolve.negative_part import NegativePart, RoughMatrix
 from drpo_zipline.solve.state import Search
@@ -76,16 +79,16 @@ class SplitAdmm:
     def __init__(self, search: Search) -> None:
         self._search = search
         self._legs = search.legs
-        self._deviations = _units(np.diag(search.covariance))
+        self._deviations = _units(search.covariance.diagonal)
         self._shift = _SHIFT / np.mean(self._deviations**-2.0)
         self._cap = self._exact_cap().astype(np.float32)
-        self._remainder = self._scaled(search.split.remainder, search.split.shift).astype(np.float32)
+        self._remainder = self._scaled(search.split.remainder.matrix(), search.split.shift).astype(np.float32)
         self._dual = np.zeros_like(self._remainder)
         self._iterations = 0
         self._step_factor = 1.0
         self._gradient = self._gradient_at(search.split)
         most_wanted_first = np.argsort(-search.worker.point.gain / self._deviations, kind="stable")
-        covariance = self._scaled(search.covariance).astype(np.float32)
+        covariance = self._scaled(search.covariance.matrix()).astype(np.float32)
         self._negative_part = NegativePart(covariance, self._scaled_loadings(), most_wanted_first)
 
     def iterate(self) -> None:
@@ -182,7 +185,7 @@ class SplitAdmm:
 
     def _exact_cap(self) -> Matrix:
         """No portfolio holds both sides of an asset, so the entry of two twins has no cap."""
-        cap = self._scaled(self._search.covariance)
+        cap = self._scaled(self._search.covariance.matrix())
         if (mandate := self._search.mandate) is not None:
             paired = np.flatnonzero(mandate.twin != NO_TWIN)
             cap[paired, mandate.twin[paired]] = np.inf
@@ -210,7 +213,7 @@ class SplitAdmm:
     def _unscaled(self, remainder: NDArray[np.floating], diagonal: Vector) -> Split:
         matrix = remainder * self._deviations
         matrix *= self._deviations[:, None]
-        return Split(matrix, diagonal * self._deviations**2, float(self._shift))
+        return Split(dense_quadratic(matrix), diagonal * self._deviations**2, float(self._shift))
 
 
 def _units(variances: Vector) -> Vector:

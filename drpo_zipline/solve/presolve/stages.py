@@ -21,6 +21,8 @@ _MANY_LEGS = 1000
 _PACE_FOR_MANY_LEGS = _Pace(40, 0.98)
 # ADMM holds about ten matrices of legs by legs.
 _MOST_LEGS_TO_TUNE = 4000
+# A tuned split has no factor form, so that form is left only once fixing has cut the legs down to this many.
+_MOST_LEGS_TO_LEAVE_FACTORS = 1000
 # The stages end after this many, or after this many in which ADMM failed to lift the bound.
 _MOST_STAGES, _MOST_SETBACKS = 8, 3
 # Perturbations of the incumbent in a stage. More legs make more local optima, and a dearer tree.
@@ -46,7 +48,8 @@ class Strengthener:
         if search.weights is None or search.is_over:
             self.is_worthwhile = False  # Without an incumbent nothing can be fixed.
             return
-        has_better_split = len(search.state) <= _MOST_LEGS_TO_TUNE and self._tune_split()
+        most_legs = _MOST_LEGS_TO_TUNE if search.covariance.is_dense else _MOST_LEGS_TO_LEAVE_FACTORS
+        has_better_split = len(search.state) <= most_legs and self._tune_split()
         tighten(search)
         is_progressing = search.is_over or self._root_gap() < self._pace.most_gap_left * gap_before
         self._setbacks += not has_better_split

@@ -69,7 +69,7 @@ def test_the_three_oracles_are_tight_and_valid(seed, has_mandate):
 @pytest.mark.parametrize("seed", range(10))
 def test_relaxation_cuts_hold_at_every_support_with_a_tuned_split(seed, has_mandate):
     search, random = new_search(small_problem(seed, has_mandate)), np.random.default_rng(seed)
-    search.split = uniform_split(search.problem, search.legs)
+    search.split = uniform_split(search)
     admm = SplitAdmm(search)
     for _ in range(40):
         admm.iterate()
@@ -91,14 +91,15 @@ def test_relaxation_cuts_hold_at_every_support_with_a_tuned_split(seed, has_mand
 @pytest.mark.parametrize("seed", range(6))
 def test_a_tuned_split_is_semidefinite_and_below_the_covariance(seed):
     search = new_search(random_problem(6 * seed, size=40, k=5))
-    search.split = uniform_split(search.problem, search.legs)
+    search.split = uniform_split(search)
     admm = SplitAdmm(search)
     for _ in range(40):
         admm.iterate()
-    remainder, diagonal, shift = admm.certified_split()
-    assert np.linalg.eigvalsh(remainder)[0] > 0
+    split = admm.certified_split()
+    remainder, diagonal, shift = split.remainder, split.diagonal, split.shift
+    assert np.linalg.eigvalsh(remainder.entries)[0] > 0
     assert diagonal.min() >= 0
-    assert (remainder + np.diag(diagonal) - shift <= search.covariance + 1e-12).all()
+    assert (remainder.entries + np.diag(diagonal) - shift <= search.covariance.entries + 1e-12).all()
 
 
 @pytest.mark.parametrize("seed", range(60))

@@ -23,7 +23,7 @@ def split_search(problem):
     """With a linear utility there is only one plane, so a relaxation is one convex program."""
     problem = replace(problem, utility=LINEAR_UTILITY, kappa1=1, kappa2=1)
     search = Search(problem, possible_legs(problem), 1e-5, Control(math.inf))
-    search.split = uniform_split(problem, search.legs)
+    search.split = uniform_split(search)
     return search
 
 
@@ -49,7 +49,7 @@ def relaxation_by_clarabel(search, state, interval):
     y, z, kept, perspective = (cp.Variable(len(state)) for _ in range(4))
     rows = y @ mandate.terms[:, WEIGHT] + z @ mandate.terms[:, HELD] + kept @ mandate.terms[:, KEPT]
     rows -= mandate.limits
-    values, vectors = np.linalg.eigh(split.remainder)
+    values, vectors = np.linalg.eigh(split.remainder.matrix())
     variance = cp.sum_squares((vectors * np.sqrt(values.clip(0))).T @ y) + split.diagonal @ perspective
     loss = weight * (variance + math.prod(interval)) - plane.reward * search.instance.mean @ y - plane.offset
     program = cp.Problem(

@@ -27,7 +27,7 @@ def test_the_schur_system_gives_the_newton_step_of_the_piece(seed):
     random = np.random.default_rng(seed)
     size, slots = 6, int(random.integers(1, 4))
     members = random.permutation(9)[:size]
-    active = new_active_set(9)
+    active = new_active_set(9, 9)
     active.role[members] = random.choice([FULL, PARTIAL], size)
     active.root[:] = random.uniform(0.5, 2, 9)
     active.residual[:] = random.normal(size=9)

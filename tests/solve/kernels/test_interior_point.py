@@ -37,7 +37,7 @@ def one_step(instance, split, surrogate, point, method, size):
         size = gather_working_set(instance, split, surrogate, point, method)
         start(instance, point, method, size)
     else:
-        build_system(method, split.remainder, surrogate.weight, size)
+        build_system(method, surrogate.weight, size)
         take_step(method, size)
     measure_rows(method, size)
     measure_legs(instance, split, surrogate, point, method, size)
@@ -67,7 +67,7 @@ def full_newton_step(search, method, before):
     target, iterate = method.pairs.target, method.iterate
     size, rows = len(values), len(residuals)
     hessian = np.zeros((size, QUANTITIES, size, QUANTITIES))
-    hessian[:, WEIGHT, :, WEIGHT] = 2 * SURROGATE.weight * search.split.remainder
+    hessian[:, WEIGHT, :, WEIGHT] = 2 * SURROGATE.weight * search.split.remainder.matrix()
     right = -gradient
     for leg in range(size):
         along = np.array([1, -level[leg], 0])
@@ -91,7 +91,7 @@ def test_each_step_solves_the_full_system_and_stays_inside(seed):
     holdings = np.array([0.5, 0, 0.3, 0, 0.2, 0])
     problem = random_problem(seed, size=6, k=3, market="ordinary")
     search = split_search(replace(problem, constraints=mandate, holdings=holdings))
-    method, point = new_interior_point(search.mandate), search.worker.point
+    method, point = new_interior_point(search.mandate, 6), search.worker.point
     point.state[:], point.weights[:] = search.state, 1
     arguments = (search.instance, search.split, SURROGATE, point, method)
     one_step(*arguments, 0)

@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 from drpo_zipline.solve.kernels import updated_inverse
+from drpo_zipline.solve.kernels.quadratic import (
+    dense_quadratic,
+)
 from drpo_zipline.solve.kernels.updated_inverse import SIZE, new_inverse
 from tests.solve.kernels.support import callable_from_python
 
@@ -24,7 +27,7 @@ def test_random_changes_match_a_fresh_inverse(legs):
         leg, extra = int(random.integers(legs)), float(random.choice([0, random.uniform(0, 3)]))
         members = inverse.members[: inverse.counts[SIZE]].tolist()
         if leg not in extras:
-            add_member(inverse, remainder, leg, extra, DAMPING)
+            add_member(inverse, dense_quadratic(remainder), leg, extra, DAMPING)
             extras[leg] = extra
         elif random.random() < 0.4:
             remove_member(inverse, members.index(leg))
@@ -42,6 +45,6 @@ def test_random_changes_match_a_fresh_inverse(legs):
 def test_damping_keeps_duplicates_invertible():
     inverse = new_inverse(3)
     for leg in range(3):
-        add_member(inverse, np.ones((3, 3)), leg, 0.0, DAMPING)
+        add_member(inverse, dense_quadratic(np.ones((3, 3))), leg, 0.0, DAMPING)
     expected = np.linalg.inv(np.ones((3, 3)) + DAMPING * np.eye(3))
     np.testing.assert_allclose(inverse.matrix[:3, :3], expected, rtol=0.05)
