@@ -13,6 +13,8 @@ SECTIONS = (
     "large",
     "mandates",
     "minimum_variance",
+    "models",
+    "tracking",
     "growth",
     "bootstrap",
     "estimation",

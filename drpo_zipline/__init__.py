@@ -15,12 +15,11 @@ _NAMES_BY_MODULE = {
     "allocators.distributionally_robust": ["DRAllocator"],
     "allocators.ellipsoidal": ["ROAllocator"],
     "allocators.equal_weight": ["EqualWeightAllocator"],
+    "allocators.max_sharpe": ["MaxSharpeAllocator"],
     "allocators.min_variance": ["MinVarianceAllocator"],
-    "explain.scenarios": ["risk_shares", "stress_scenarios"],
     "allocators.protocol": ["Allocator"],
-    "explain.saved": ["load_allocation", "save_allocation", "solve_again"],
-    "explain.sparsity": ["price_of_sparsity"],
-    "explain.trades": ["trade_list"],
+    "allocators.wasserstein": ["WassersteinAllocator"],
+    "allocators.worst_case_cvar": ["CVaRAllocator"],
     "data.demo": ["demo_prices"],
     "data.market": ["MarketData"],
     "data.membership": ["read_membership"],
@@ -28,6 +27,11 @@ _NAMES_BY_MODULE = {
     "errors": ["DataError", "DrpoError", "InfeasibleError", "SettingsError", "SolverError", "StorageError"],
     "estimation.covariance.given": ["FactorRiskModel"],
     "estimation.covariance.skfolio_prior": ["SkfolioPrior"],
+    "explain.frontier": ["efficient_frontier"],
+    "explain.saved": ["load_allocation", "save_allocation", "solve_again"],
+    "explain.scenarios": ["risk_shares", "stress_scenarios"],
+    "explain.sparsity": ["price_of_sparsity"],
+    "explain.trades": ["trade_list"],
     "model.constraints": [
         "Exclude",
         "GroupLimit",
@@ -40,18 +44,19 @@ _NAMES_BY_MODULE = {
         "MustHold",
         "TradingCost",
     ],
-    "plugin.bundles.ingest": ["ingest"],
-    "plugin.trading.rebalancer": ["Rebalancer"],
     "plugin.backtest.results": ["run_from_zipline"],
     "plugin.backtest.runner": ["backtest"],
+    "plugin.bundles.ingest": ["ingest"],
+    "plugin.trading.rebalancer": ["Rebalancer"],
     "report.export": ["export_run", "write_table"],
+    "report.frontier_plot": ["save_frontier_plot"],
     "report.plots": ["save_overview", "save_sparsity_plot", "save_study_plot"],
     "report.pyfolio_sheet": ["pyfolio_tear_sheet"],
     "report.tear_sheet": ["write_tear_sheet"],
-    "research.skfolio_adapter": ["AllocatorEstimator"],
     "research.forecast": ["loss_forecasts"],
-    "research.significance": ["compare"],
     "research.run": ["Run", "load_run"],
+    "research.significance": ["compare"],
+    "research.skfolio_adapter": ["AllocatorEstimator"],
     "research.studies.study": ["Study", "load_study", "run_study"],
     "research.tuning": ["TunedAllocator"],
     "research.walk_forward": ["walk_forward"],
@@ -63,8 +68,11 @@ if TYPE_CHECKING:
     from drpo_zipline.allocators.distributionally_robust import DRAllocator as DRAllocator
     from drpo_zipline.allocators.ellipsoidal import ROAllocator as ROAllocator
     from drpo_zipline.allocators.equal_weight import EqualWeightAllocator as EqualWeightAllocator
+    from drpo_zipline.allocators.max_sharpe import MaxSharpeAllocator as MaxSharpeAllocator
     from drpo_zipline.allocators.min_variance import MinVarianceAllocator as MinVarianceAllocator
     from drpo_zipline.allocators.protocol import Allocator as Allocator
+    from drpo_zipline.allocators.wasserstein import WassersteinAllocator as WassersteinAllocator
+    from drpo_zipline.allocators.worst_case_cvar import CVaRAllocator as CVaRAllocator
     from drpo_zipline.data.demo import demo_prices as demo_prices
     from drpo_zipline.data.market import MarketData as MarketData
     from drpo_zipline.data.membership import read_membership as read_membership
@@ -77,6 +85,7 @@ if TYPE_CHECKING:
     from drpo_zipline.errors import StorageError as StorageError
     from drpo_zipline.estimation.covariance.given import FactorRiskModel as FactorRiskModel
     from drpo_zipline.estimation.covariance.skfolio_prior import SkfolioPrior as SkfolioPrior
+    from drpo_zipline.explain.frontier import efficient_frontier as efficient_frontier
     from drpo_zipline.explain.saved import load_allocation as load_allocation
     from drpo_zipline.explain.saved import save_allocation as save_allocation
     from drpo_zipline.explain.saved import solve_again as solve_again
@@ -100,6 +109,7 @@ if TYPE_CHECKING:
     from drpo_zipline.plugin.trading.rebalancer import Rebalancer as Rebalancer
     from drpo_zipline.report.export import export_run as export_run
     from drpo_zipline.report.export import write_table as write_table
+    from drpo_zipline.report.frontier_plot import save_frontier_plot as save_frontier_plot
     from drpo_zipline.report.plots import save_overview as save_overview
     from drpo_zipline.report.plots import save_sparsity_plot as save_sparsity_plot
     from drpo_zipline.report.plots import save_study_plot as save_study_plot

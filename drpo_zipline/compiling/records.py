@@ -9,7 +9,7 @@ it.
 import struct
 from collections.abc import Hashable
 from dataclasses import dataclass, fields
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numba

@@ -13,7 +13,7 @@ from drpo_zipline.config.run_config import SETTINGS
 from drpo_zipline.config.toml_file import MAX_CONFIG_BYTES
 from drpo_zipline.data import limits
 from drpo_zipline.estimation.bootstrap.cost import MAX_AXES
-from drpo_zipline.model.problem import MAX_ASSETS
+from drpo_zipline.model.problem import MAX_ASSETS, MAX_ASSETS_WITH_FACTORS, MOST_FACTORS
 from drpo_zipline.research.research_settings import TuningSettings
 from drpo_zipline.research.studies.grid import MOST_POINTS
 from drpo_zipline.settings import describe
@@ -56,12 +56,15 @@ def test_json_fields(drpo, monkeypatch):
     monkeypatch.setattr(results, "write_tear_sheet", lambda *_: None)
     monkeypatch.setattr(results, "save_overview", lambda *_: None)
     additions = "--explain --sparsity 1 --capital 1e4 --save p.json --save-trades t.csv --sparsity-plot k.png"
+    additions += " --frontier 2 --frontier-plot f.png --benchmark equal-weight"
     outputs = {
         "Fields of solve": drpo.json(f"solve prices.csv --kappa1 1 --kappa2 4 {additions}"),
         "Fields of demo, backtest, walk-forward and report": drpo.json(
-            "walk-forward returns.csv --window 60 --kappa1 1 --kappa2 4"
+            "walk-forward returns.csv --window 60 --kappa1 1 --kappa2 4 --benchmark equal-weight"
         ),
-        "Fields of study": drpo.json("study returns.csv --window 60 --model ew --jobs 1"),
+        "Fields of study": drpo.json(
+            "study returns.csv --window 60 --model ew --jobs 1 --benchmark equal-weight"
+        ),
         "Fields of inspect": drpo.json("inspect prices.csv"),
         "Fields of ingest": drpo.json("ingest prices.csv --name mine"),
     }
@@ -77,6 +80,10 @@ def test_json_fields(drpo, monkeypatch):
     ("what", "limit"),
     [
         ("Assets in one solve", f"{MAX_ASSETS:,}"),
+        (
+            f"Assets in one solve, with a covariance of up to {MOST_FACTORS} factors",
+            f"{MAX_ASSETS_WITH_FACTORS:,}",
+        ),
         ("Assets in a data file", f"{limits.MAX_ASSETS_IN_FILE:,}"),
         ("Dates in a data file", f"{limits.MAX_DATES:,}"),
         ("Assets times dates", f"{limits.MAX_VALUES:,}"),
