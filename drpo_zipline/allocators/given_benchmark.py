@@ -40,6 +40,17 @@ def window_with_benchmark(window: Window, benchmark: object, allocator: object) 
     )
 
 
+def is_finer(benchmark: object, returns: object) -> bool:
+    """Whether a Series has more rows than a dated table of ``returns`` within the table's dates."""
+    if not (isinstance(benchmark, pd.Series) and isinstance(returns, pd.DataFrame)):
+        return False
+    dates, ends = benchmark.dropna().index, returns.index
+    if not (isinstance(dates, pd.DatetimeIndex) and isinstance(ends, pd.DatetimeIndex)):
+        return False
+    dates, ends = dates.tz_localize(None), ends.tz_localize(None)
+    return bool(((dates >= ends.min()) & (dates <= ends.max())).sum() > len(ends))
+
+
 def _with_equal_weight(window: Window, allocator: object) -> Window:
     usable, _ = usable_window(window, allocator)
     assets = usable.returns.columns
@@ -53,10 +64,12 @@ def _with_series(window: Window, given: pd.Series) -> Window:
     if given.index.has_duplicates or not given.index.isin(ends).any():
         raise DataError("The benchmark must be labelled like the rows of the returns, with each date once.")
     given = given.sort_index()
-    has_days = len(given.loc[ends[0] : ends[-1]].dropna()) > len(ends)
+    has_days = is_finer(given, window.returns)
     if window.daily is None:
-        if has_days and ends.is_monotonic_increasing:
-            raise DataError("The benchmark has more rows than the returns. Compound it to their periods.")
+        if has_days:
+            raise DataError(
+                "The benchmark has more rows than the returns. Compound it to their periods, or give daily_returns."
+            )
         return replace(window, benchmark=_checked(given.reindex(ends)))
     if not has_days:
         raise DataError("With daily_returns, the benchmark must have a return for each day too.")

@@ -3,14 +3,14 @@
 import inspect
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from typing import Protocol, TypeGuard, runtime_checkable
+from typing import Any, Protocol, TypeGuard, runtime_checkable
 
 import pandas as pd
 
 from drpo_zipline.allocators.allocation import Allocation
 from drpo_zipline.allocators.cash import require_cash_column
 from drpo_zipline.allocators.daily import window_with_daily
-from drpo_zipline.allocators.given_benchmark import window_with_benchmark
+from drpo_zipline.allocators.given_benchmark import is_finer, window_with_benchmark
 from drpo_zipline.allocators.window import Window
 from drpo_zipline.allocators.wrapping import model_setting
 
@@ -31,7 +31,7 @@ class Allocator(Protocol):
         ``holdings`` are the current weights by name, and may name assets that ``returns`` lacks.
         Trading costs are spread over ``holding_periods``. An ``allocate`` that also has the keyword
         ``daily_returns`` is given the days behind the window, or None if the data has none. One with the
-        keyword ``benchmark`` is given the benchmark's returns, by day if it gets days, or None.
+        keyword ``benchmark`` is given the returns of any benchmark, by day if it gets days.
         """
 
 
@@ -60,7 +60,7 @@ class WindowAllocator(ABC):
         """
         notices = []
         window = Window(returns)
-        if daily_returns is not None and self._uses_daily:
+        if daily_returns is not None and (self._uses_daily or is_finer(benchmark, returns)):
             window = window_with_daily(returns, daily_returns)
         elif daily_returns is not None:
             notices.append(
@@ -108,10 +108,9 @@ def allocate_window(
     if _is_ours(allocator):
         return allocator._allocate(window, holdings, holding_periods)
     by_day = _takes(allocator, "daily_returns") and window.daily is not None
-    offered = {
-        "daily_returns": window.daily,
-        "benchmark": window.daily_benchmark if by_day else window.benchmark,
-    }
+    offered: dict[str, Any] = {"daily_returns": window.daily}
+    if (benchmark := window.daily_benchmark if by_day else window.benchmark) is not None:
+        offered["benchmark"] = benchmark
     taken = {name: value for name, value in offered.items() if _takes(allocator, name)}
     return allocator.allocate(window.returns, holdings=holdings, holding_periods=holding_periods, **taken)
 

@@ -82,4 +82,7 @@ def price_of_sparsity(
         report_progress(Progress(_TASK, finished=True))
     rows = [_row(problem, solutions[min(k, size)]) for k in values]
     columns = ["objective", "lower_bound", "status", "held"]
-    return pd.DataFrame(rows, index=pd.Index(values, name="k"), columns=columns)
+    table = pd.DataFrame(rows, index=pd.Index(values, name="k"), columns=columns)
+    if problem.sharpe_over is not None:
+        table.attrs["objective"] = f"Minus the {allocation.terms.ratio_name}, per period"
+    return table

@@ -25,9 +25,9 @@ def allocation_table(allocation: Allocation) -> Group:
 
 def _risk_table(allocation: Allocation) -> Grid:
     summary = allocation.summary()
-    mean, risk = _measure_names(allocation)
+    mean, risk = ("Active return %", "Tracking error %") if summary["relative"] else ("Mean %", "Std %")
     rows = [[mean, number(summary["mean"], "z.4f")], [risk, number(summary["std"], ".4f")]]
-    caption = "Estimated on the window."
+    caption = "From the model's own estimates of the mean and covariance."
     if summary["sharpe"] is not None:
         rows.append([allocation.terms.ratio_name.capitalize(), number(summary["sharpe"], "z.4f")])
     if summary["worst_case_cvar"] is not None:
@@ -39,10 +39,6 @@ def _risk_table(allocation: Allocation) -> Grid:
             "under every distribution in the ambiguity set."
         )
     return Grid(title="Return and risk", headers=["Measure", "Per period"], rows=rows, caption=caption)
-
-
-def _measure_names(allocation: Allocation) -> tuple[str, str]:
-    return ("Active return %", "Tracking error %") if allocation.terms.relative else ("Mean %", "Std %")
 
 
 def _solver_table(allocation: Allocation) -> Grid:
@@ -85,7 +81,7 @@ def objective_caption(allocation: Allocation, usual: str) -> str:
 
 def frontier_table(frontier: pd.DataFrame, allocation: Allocation) -> Grid:
     """The table that `efficient_frontier` made of ``allocation``, without the weights."""
-    mean, risk = _measure_names(allocation)
+    mean, risk = ("Active %", "Tracking %") if allocation.terms.relative else ("Mean %", "Std %")
     figures = frontier[["mean", "std", "lower_bound", "unlimited_std"]].to_numpy()
     return Grid(
         title="The efficient frontier",

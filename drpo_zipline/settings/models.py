@@ -9,6 +9,8 @@ from drpo_zipline.settings.values import Choice, Number, Several, Whole
 
 COMPARED_MODELS = ("dr", "ro", "ew", "min-variance")
 MODELS = (*COMPARED_MODELS, "cvar", "wasserstein", "max-sharpe")
+# The settings that score a run, and that these models also optimise with.
+SCORING_IN_OBJECTIVE = {"cvar": ("level",), "wasserstein": ("level",), "max-sharpe": ("risk_free",)}
 MOST_ASSETS = 1_000_000
 MOST_PIECES = 30
 FRONTIER_POINTS = Setting("frontier", 20, Whole(2, 1000), "Points of the efficient frontier.")

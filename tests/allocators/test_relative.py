@@ -99,6 +99,8 @@ def test_daily_returns_are_relative_too_and_a_closed_market_stands_still():
         )
     with pytest.raises(DataError, match="each day"):
         model.allocate(weeks[NAMES], daily_returns=days[NAMES], benchmark=weeks["INDEX"])
+    by_day = TRACKER.allocate(weeks[NAMES], daily_returns=days[NAMES], benchmark=days["INDEX"])
+    assert by_day.problem.mean == pytest.approx(plain.problem.mean)
     with pytest.raises(DataError, match="Compound it"):
         TRACKER.allocate(weeks[NAMES], benchmark=days["INDEX"])
 
@@ -159,6 +161,20 @@ def test_the_risk_free_rate_cancels_and_a_benchmark_that_cannot_be_beaten_is_nam
 def test_an_unusable_benchmark_is_refused(benchmark, error, message):
     with pytest.raises(error, match=message):
         TRACKER.allocate(RETURNS, benchmark=benchmark)
+
+
+def test_a_user_s_allocate_gets_the_benchmark_if_it_asks_and_else_keeps_its_default():
+    class Own:
+        label = "own"
+
+        def allocate(self, returns, *, holdings=None, holding_periods=52, benchmark="A"):
+            return TRACKER.allocate(returns, benchmark=benchmark)
+
+    def weights(model, **benchmark):
+        return walk_forward(RETURNS, model, window=60, **benchmark).rebalances[0].weights
+
+    assert weights(Own(), benchmark=INDEX) == pytest.approx(weights(TRACKER, benchmark=INDEX))
+    assert weights(Own()) == pytest.approx(weights(TRACKER, benchmark="A"))
 
 
 def test_tuning_and_forecasts_judge_active_returns():

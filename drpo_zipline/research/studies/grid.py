@@ -13,11 +13,11 @@ from drpo_zipline.messages import shown
 from drpo_zipline.research.research_settings import TuningSettings
 from drpo_zipline.settings import ScoringSettings, TradingSettings, describe, flag
 from drpo_zipline.settings.estimation import unused_by
+from drpo_zipline.settings.models import SCORING_IN_OBJECTIVE
 
 MOST_POINTS = 10_000
 
-# The settings that score a run stay with every point. They decide the returns of these models too.
-_SCORING_IN_OBJECTIVE = {"cvar": "level", "wasserstein": "level", "max-sharpe": "risk_free"}
+# The settings that score a run stay with every point, whatever its model.
 _SCORING = [item.name for item in describe(ScoringSettings)]
 _MODEL_SETTINGS = list(
     dict.fromkeys(
@@ -52,7 +52,7 @@ class Point:
     def identity(self) -> dict[str, Any]:
         """Equal for points whose returns must be equal, such as equal weight at two values of k."""
         settings = self.config.as_dict() | self.tuning.as_dict()
-        ignored = _NO_EFFECT_ON_RETURNS - {_SCORING_IN_OBJECTIVE.get(self.config.model)}
+        ignored = _NO_EFFECT_ON_RETURNS - set(SCORING_IN_OBJECTIVE.get(self.config.model, ()))
         return {name: value for name, value in settings.items() if name not in ignored}
 
 
