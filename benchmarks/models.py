@@ -1,11 +1,16 @@
 """Each further model beside DR, and the efficient frontier, on two OR-Library markets at k = 10."""
 
 from benchmarks.tables import target, text, timed
-from drpo_zipline import DRAllocator, MinVarianceAllocator, MinWeight, read_data
-from drpo_zipline.allocators.max_sharpe import MaxSharpeAllocator
-from drpo_zipline.allocators.wasserstein import WassersteinAllocator
-from drpo_zipline.allocators.worst_case_cvar import CVaRAllocator
-from drpo_zipline.explain.frontier import efficient_frontier
+from drpo_zipline import (
+    CVaRAllocator,
+    DRAllocator,
+    MaxSharpeAllocator,
+    MinVarianceAllocator,
+    MinWeight,
+    WassersteinAllocator,
+    efficient_frontier,
+    read_data,
+)
 
 INSTANCES = ("port2", "port5")
 REPEATS = 3

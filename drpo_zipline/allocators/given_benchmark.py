@@ -68,7 +68,8 @@ def _with_series(window: Window, given: pd.Series) -> Window:
     if window.daily is None:
         if has_days:
             raise DataError(
-                "The benchmark has more rows than the returns. Compound it to their periods, or give daily_returns."
+                "The benchmark has more rows than the returns. "
+                "Compound it to their periods, or give daily_returns."
             )
         return replace(window, benchmark=_checked(given.reindex(ends)))
     if not has_days:

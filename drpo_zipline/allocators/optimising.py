@@ -26,8 +26,9 @@ from drpo_zipline.allocators.terms import Terms
 from drpo_zipline.allocators.window import Window
 from drpo_zipline.errors import DataError, SettingsError
 from drpo_zipline.estimation.covariance.forms import DenseCovariance
+from drpo_zipline.estimation.covariance.skfolio_prior import SkfolioPrior
 from drpo_zipline.model.constraints import CashAsset, Constraint, MaxStd
-from drpo_zipline.model.problem import MAX_ASSETS, Problem
+from drpo_zipline.model.problem import MAX_ASSETS, MAX_ASSETS_WITH_FACTORS, Problem
 from drpo_zipline.model.solution import Solution
 from drpo_zipline.settings import CardinalitySettings, SolverSettings
 from drpo_zipline.settings.mandate import RiskLimitSettings
@@ -77,10 +78,7 @@ class OptimisingAllocator(
     def _allocate(self, window: Window, holdings: pd.Series | None, holding_periods: int) -> Allocation:
         universe = self._universe(window)
         returns = universe.returns
-        if returns.shape[1] > MAX_ASSETS:
-            raise DataError(
-                f"{returns.shape[1]:,} assets are more than the limit of {MAX_ASSETS:,}. Narrow the universe."
-            )
+        self._require_room_for(returns.shape[1])
         estimate = self._estimate(universe.estimated)
         moments = estimate.moments
         is_estimated = returns.columns.isin(universe.estimated.returns.columns)
@@ -101,6 +99,18 @@ class OptimisingAllocator(
             shrinkage=moments.shrinkage,
             notices=(*universe.notices, *moments.notices, *mean_notices, *allocation.notices),
         )
+
+    def _require_room_for(self, assets: int) -> None:
+        """Refuse too wide a universe before its covariance takes the memory."""
+        is_given = self.risk_model is not None and not isinstance(self.risk_model, SkfolioPrior)
+        most = MAX_ASSETS_WITH_FACTORS if is_given or self.covariance == "factor" else MAX_ASSETS
+        if assets > most:
+            wider = f", or use --covariance factor for up to {MAX_ASSETS_WITH_FACTORS:,}" * (
+                most == MAX_ASSETS
+            )
+            raise DataError(
+                f"{assets:,} assets are more than the limit of {most:,}. Narrow the universe{wider}."
+            )
 
     def allocate_moments(
         self,

@@ -18,7 +18,7 @@ from drpo_zipline.estimation.covariance.forms import (
 from drpo_zipline.model import constraints
 from drpo_zipline.model.constraints import CashAsset, Constraint
 from drpo_zipline.model.objective import objective, worst_case_loss
-from drpo_zipline.model.problem import MAX_ASSETS, Problem
+from drpo_zipline.model.problem import MAX_ASSETS, MAX_ASSETS_WITH_FACTORS, Problem
 from drpo_zipline.model.solution import Solution, Status
 from drpo_zipline.model.utility import Utility
 from drpo_zipline.settings import ScoringSettings, parse_setting
@@ -201,8 +201,9 @@ def problem_from_record(record: Record) -> Problem:
     """Rebuild a problem, refusing any that the solver could not rely on."""
     assets = texts(record, "assets")
     size = len(assets)
-    if len(set(assets)) < size or not 1 <= size <= MAX_ASSETS:
-        raise _unusable("assets", f"1 to {MAX_ASSETS} different names")
+    most = MAX_ASSETS_WITH_FACTORS if "factor" in record else MAX_ASSETS
+    if len(set(assets)) < size or not 1 <= size <= most:
+        raise _unusable("assets", f"1 to {most} different names")
     if (stranded := _number(record, "stranded")) < 0:
         raise _unusable("stranded", "0 or more")
     mandate = tuple(map(_constraint_from_record, entry(record, "constraints", list, "a list")))

@@ -173,6 +173,18 @@ def test_a_saved_problem_keeps_its_meaning(model, tmp_path):
     assert again["objective"] == pytest.approx(allocation.summary()["objective"], abs=2e-5)
 
 
+def test_only_a_factor_covariance_takes_the_widest_universes(monkeypatch):
+    monkeypatch.setattr("drpo_zipline.allocators.optimising.MAX_ASSETS", 10)
+    wide = pd.DataFrame(np.random.default_rng(0).normal(0, 0.02, (30, 11))).rename(columns=str)
+    with pytest.raises(DataError, match="--covariance factor for up to 20,000"):
+        MinVarianceAllocator().allocate(wide)
+    model = MinVarianceAllocator(
+        k=1, covariance="factor", factors=2, cash_asset="CASH", constraints=[MaxWeight({"CASH": 0.2})]
+    )
+    allocation = model.allocate(wide.assign(CASH=0.0))
+    assert allocation.held.to_numpy() == pytest.approx([0.8, 0.2])
+
+
 def test_given_moments_need_a_radius():
     with pytest.raises(SettingsError, match="--radius"):
         WassersteinAllocator().allocate_moments(RETURNS.mean(), RETURNS.cov())

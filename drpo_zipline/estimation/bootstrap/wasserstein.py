@@ -23,6 +23,7 @@ from drpo_zipline.arrays import Indices, Matrix, Vector
 from drpo_zipline.errors import DataError
 from drpo_zipline.estimation.bootstrap.cost import resample_ceiling
 from drpo_zipline.estimation.bootstrap.fits.interface import Fit
+from drpo_zipline.estimation.bootstrap.population import GramPopulation, Population
 from drpo_zipline.estimation.bootstrap.precision import PRECISION, find_quantiles
 from drpo_zipline.estimation.bootstrap.refitting import MAX_REFITS, Refits
 from drpo_zipline.estimation.bootstrap.resampling import stream_key
@@ -93,7 +94,7 @@ def sample_radius(
 def fit_radius(fit: Fit, confidence: float, **budget: Any) -> Radius:
     """The radius for a `Fit`. ``budget`` is ``resamples``, ``seed`` and ``threads``."""
     # A covariance that is taken as exact adds no distance, and may be too wide for all its entries.
-    root = None if fit.is_exact else _root(fit.population.matrix.astype(np.float64))
+    root = None if fit.is_exact else _population_root(fit.population)
 
     def distance(counts: Indices) -> float:
         mean, estimate = fit.refit(counts)
@@ -173,6 +174,13 @@ def _gelbrich(shift: Vector, root: Matrix, other: Matrix | ScaledCovariance) -> 
 def _entries(covariance: ScaledCovariance) -> Matrix:
     deviations = covariance.deviations.astype(np.float64)
     return covariance.correlation.matrix * np.outer(deviations, deviations)
+
+
+def _population_root(population: Population) -> Matrix:
+    """With more assets than rows, the rows are a root already, and the entries need never be formed."""
+    if isinstance(population, GramPopulation) and len(population.variances) > len(population._rows):
+        return population._rows.T.astype(np.float64)
+    return _root(population.matrix.astype(np.float64))
 
 
 def _root(covariance: Matrix) -> Matrix:

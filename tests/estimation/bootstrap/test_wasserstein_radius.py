@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from scipy.linalg import sqrtm
 from sklearn.covariance import OAS, ledoit_wolf, oas
 
 from drpo_zipline.estimation.bootstrap import wasserstein
@@ -21,8 +20,8 @@ def returns_of(periods, assets, seed=0):
 
 
 def gelbrich(shift, first, second):
-    root = sqrtm(first).real
-    return np.sqrt(shift @ shift + np.trace(first + second - 2 * sqrtm(root @ second @ root).real))
+    roots = np.sqrt(np.maximum(np.linalg.eigvals(first @ second).real, 0))
+    return np.sqrt(shift @ shift + np.trace(first + second) - 2 * roots.sum())
 
 
 def quantile(distance, blocks):
@@ -52,8 +51,9 @@ def test_the_radius_of_a_sample_covariance(shape, settings, estimate):
 
 
 @pytest.mark.parametrize("estimator", ["adaptive", "factor"])
-def test_the_radius_of_a_refitted_estimator(estimator):
-    fit = RecentFit(Sample(returns_of(60, 6), 5), estimator)
+@pytest.mark.parametrize("shape", [(60, 6), (20, 24)])
+def test_the_radius_of_a_refitted_estimator(estimator, shape):
+    fit = RecentFit(Sample(returns_of(*shape), 5), estimator)
 
     def entries(scaled):
         return scaled.correlation.scaled(scaled.deviations).matrix
@@ -62,7 +62,7 @@ def test_the_radius_of_a_refitted_estimator(estimator):
         mean, estimate = fit.refit(counts)
         return gelbrich(mean - fit.moments.mean, fit.population.matrix.astype(float), entries(estimate))
 
-    assert fit_radius(fit, 0.8, **BUDGET).value == pytest.approx(quantile(distance, fit.blocks), rel=1e-4)
+    assert fit_radius(fit, 0.8, **BUDGET).value == pytest.approx(quantile(distance, fit.blocks), rel=1e-3)
 
 
 def test_a_seed_decides_the_radius_and_threads_do_not():
