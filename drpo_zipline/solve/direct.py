@@ -15,7 +15,7 @@ from drpo_zipline.settings import SolverSettings
 from drpo_zipline.solve.control import Control
 from drpo_zipline.solve.infeasibility import explain_infeasibility
 from drpo_zipline.solve.kernels.instance import possible_legs
-from drpo_zipline.solve.kernels.mandate import mandate_if_any
+from drpo_zipline.solve.kernels.mandate import has_mandate
 from drpo_zipline.solve.methods import BRANCH_AND_BOUND, Method, choose_method, run_method
 from drpo_zipline.solve.polishing import polished
 from drpo_zipline.solve.state import Search
@@ -80,9 +80,7 @@ def _new_search(
     if not (legs.sign > 0).any() or required.sum() > min(problem.slots, required[legs.asset].sum()):
         return None
     with control.paused():
-        warm_up(
-            has_mandate=mandate_if_any(problem, legs) is not None, needs_tree=method.name == BRANCH_AND_BOUND
-        )
+        warm_up(has_mandate=has_mandate(problem, legs), needs_tree=method.name == BRANCH_AND_BOUND)
     return Search(problem, legs, tolerance, control, target)
 
 

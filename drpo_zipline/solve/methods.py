@@ -6,8 +6,6 @@ from functools import partial
 from importlib import import_module
 from typing import NamedTuple
 
-import joblib
-
 from drpo_zipline.arrays import Vector
 from drpo_zipline.blas import single_threaded_blas
 from drpo_zipline.model.problem import Problem
@@ -60,7 +58,7 @@ def run_method(search: Search, method: Method, settings: SolverSettings, start: 
             search.control.supervise(in_turn)
 
     root = partial(presolve, start=start)
-    tree = partial(branch_and_bound, threads=settings.threads or joblib.cpu_count())
+    tree = partial(branch_and_bound, threads=settings.threads)
     if method.oracle is None:
         run(root, tree)
         return method

@@ -10,13 +10,17 @@ from drpo_zipline.model.problem import Problem
 # How far a weight may be moved. The first is what the interior-point method typically leaves; the smaller
 # ones are tried if that would break a tight limit.
 _REACHES = (1e-6, 1e-8, 1e-11)
+# Sigma has a kink at a portfolio of cash alone, which the solver therefore approaches far less closely.
+_REACH_FOR_CASH = 1e-4
 
 
 def polished(problem: Problem, weights: Vector, allowance: float) -> Vector:
     """Remove numerical dust, at a cost of at most ``allowance``, and check every constraint."""
     highest = objective(problem, weights) + allowance
-    for reach in _REACHES:
+    for reach in (_REACH_FOR_CASH, *_REACHES) if problem.limits.is_cash.any() else _REACHES:
         snapped = _snapped(problem, weights, reach)
+        if np.array_equal(snapped, weights):
+            break
         if not problem.violations(snapped) and objective(problem, snapped) <= highest:
             return snapped
     if broken := problem.violations(weights):

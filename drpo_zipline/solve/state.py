@@ -1,6 +1,7 @@
 """What both searches work on: the legs still in play, the best portfolio so far, and the proven bound."""
 
 import math
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from drpo_zipline.model.problem import Problem
 from drpo_zipline.model.worst_case import worst_case
 from drpo_zipline.solve.control import Control
 from drpo_zipline.solve.kernels.instance import FREE, IN, OUT, Interval, Legs, Split, build_instance
-from drpo_zipline.solve.kernels.mandate import build_mandate, mandate_if_any
+from drpo_zipline.solve.kernels.mandate import build_mandate, has_mandate
 from drpo_zipline.solve.kernels.worker import Candidate, Worker
 
 # The search may use up this share of the user's tolerance. The rest allows for polishing the weights.
@@ -41,7 +42,7 @@ class Search:
         self.control = control
         self.legs = legs
         self.instance = build_instance(problem, legs)
-        self.mandate = mandate_if_any(problem, legs)
+        self.mandate = build_mandate(problem, legs) if has_mandate(problem, legs) else None
         self.covariance = legs.covariance(problem.covariance)
         self.split = Split(self.covariance, np.zeros(len(legs.asset)), 0.0)
         is_held = problem.limits.required | problem.limits.is_free_cash
@@ -56,6 +57,7 @@ class Search:
         self.bound = -math.inf
         self.nodes = self.cuts = 0
         self.target = target
+        self._parent: Search | None = None
 
     def _widest_interval(self) -> Interval:
         """By the triangle inequality, no sigma exceeds that of all the gross weight in the riskiest leg."""
@@ -92,25 +94,44 @@ class Search:
         """Memory for one more thread, over the legs that are in play now."""
         return Worker(self.instance, self.covariance, self.mandate, self.control.flag)
 
+    def restricted_to(self, part: Problem) -> "Search":
+        """A search of those portfolios that also meet the limits of ``part``. It passes on what it finds."""
+        child = copy(self)
+        child._parent = self
+        child.problem = part
+        child.instance = replace(self.instance, k=part.slots)
+        child.mandate = build_mandate(part, self.legs)
+        child.state = self.state.copy()
+        child.worker = child.new_worker()
+        child.worker.point.weights[:] = self.worker.point.weights
+        child.nodes = 0
+        return child
+
     def offer(self, candidate: Candidate) -> None:
         """Keep a portfolio if it is the best so far."""
         if candidate.value < self.best.value:
             self.weights = self.legs.portfolio(candidate.weights, len(self.problem.assets))
             self.best = candidate
             self.control.objective = candidate.value
+            if self._parent is not None:
+                self._parent._adopt(self.weights, candidate)
 
     def offer_portfolio(self, weights: Vector) -> None:
         """Offer a portfolio, by asset, as it stands. It must meet the limits, with all legs in play."""
-        by_leg = (self.legs.sign * weights[self.legs.asset]).clip(0)
         deviation = self.problem.deviation(weights) + _LEAST_FIRST_DEVIATION * self.instance.scale
         plane = worst_case(self.problem, weights).plane
-        self.offer(Candidate(objective(self.problem, weights), by_leg, plane, deviation))
+        self._adopt(weights, Candidate(objective(self.problem, weights), weights, plane, deviation))
+
+    def _adopt(self, by_asset: Vector, candidate: Candidate) -> None:
+        """Offer a candidate that was found over other legs than those of this search."""
+        self.offer(candidate._replace(weights=(self.legs.sign * by_asset[self.legs.asset]).clip(0)))
 
     def raise_bound(self, bound: float) -> None:
         """Keep a bound on all improving portfolios if it is the best so far."""
         if bound > self.bound:
             self.bound = bound
-            self.control.bound = min(bound, self.cutoff)
+            if self._parent is None:  # A child's bound holds for only some of the portfolios.
+                self.control.bound = min(bound, self.cutoff)
 
     def take_cut(self, base: float, scores: Vector) -> None:
         """Raise the bound to the least value of a cut that holds for every sigma."""

@@ -179,3 +179,8 @@ def test_an_early_stop_never_overstates_the_bound(seed, model, monkeypatch, with
         assert -math.inf < solution.lower_bound <= optimum + 1e-7
         assert (solution.status == "optimal") == (solution.objective - solution.lower_bound <= 1e-5)
     assert "time_limit" in statuses
+
+
+def test_cash_that_takes_everything_leaves_no_dust():
+    problem = with_cash(linear(random_problem(0, size=5, k=2, market="ordinary"), 3), 0)
+    assert solve(replace(problem, gamma=3.0), SolverSettings()).weights.tolist() == [1, 0, 0, 0, 0]

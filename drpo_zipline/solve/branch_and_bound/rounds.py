@@ -11,10 +11,12 @@ import math
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial
 from typing import TypeVar
 
 import numpy as np
 
+from drpo_zipline.solve.branch_and_bound.holdings_count import branch_on_count, fractional_count
 from drpo_zipline.solve.branch_and_bound.node_queue import NodeQueue
 from drpo_zipline.solve.kernels.nodes import Nodes, root_node
 from drpo_zipline.solve.kernels.tree_walk import WalkSettings
@@ -128,21 +130,35 @@ class _Tree:
         return list(self._threads.map(run, items))
 
 
-def branch_and_bound(search: Search, threads: int, *, is_strengthened: bool = False) -> None:
+@cache
+def _cores() -> int:
+    """joblib knows of a container's quota. It is slow to import and to ask."""
+    import joblib
+
+    return int(joblib.cpu_count())
+
+
+def branch_and_bound(search: Search, threads: int | None, *, is_strengthened: bool = False) -> None:
     """Finish a presolved search.
 
     Strengthening costs more than an easy tree and far less than a hard one. So ever larger trees, each
     started afresh, alternate with stages of strengthening for as long as those pay. The last tree runs to the
     end.
     """
+    if search.is_over:
+        return
     strengthener = Strengthener(search)
     strengthener.is_worthwhile = not is_strengthened
     nodes = max(_SHORT_SEARCH, _SHORT_SEARCH_FOR_EACH_LEG * len(search.state))
-    with ThreadPoolExecutor(threads) as executor:
+    is_first = True
+    with ThreadPoolExecutor(threads or _cores()) as executor:
         while not search.is_over:
             tree = _Tree(search, executor)
-            tree.grow(nodes if strengthener.is_worthwhile or search.weights is None else math.inf)
+            tree.grow(nodes if strengthener.is_worthwhile or search.weights is None or is_first else math.inf)
+            is_first = False
             if tree.is_over:
                 return
+            if (count := fractional_count(search)) is not None:
+                return branch_on_count(search, count, partial(branch_and_bound, threads=threads))
             strengthener.run()
             nodes *= 2

@@ -55,6 +55,8 @@ class Legs(NamedTuple):
             return factor_quadratic(
                 by_asset.loadings[self.asset].T * self.sign, by_asset.specific[self.asset]
             )
+        if len(self.asset) == len(by_asset) and self.sign.min() > 0:
+            return dense_quadratic(by_asset.matrix.copy())
         entries = by_asset.among(self.asset)
         if self.sign.min() < 0:
             entries *= np.outer(self.sign, self.sign)

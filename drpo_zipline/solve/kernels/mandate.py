@@ -118,15 +118,16 @@ def _twins(legs: Legs) -> Indices:
     return leg_by_side[1 - side, legs.asset]
 
 
-def mandate_if_any(problem: Problem, legs: Legs) -> Mandate | None:
-    """None if only the budget and k apply, so that the quicker active-set method will do.
+def has_mandate(problem: Problem, legs: Legs) -> bool:
+    """False if only the budget and k apply to ``legs``, so that the quicker active-set method will do.
 
     That method also needs every leg to have some variance, which cash has not.
     """
-    mandate = build_mandate(problem, legs)
-    has_rows = len(mandate.limits) > CARDINALITY + 1 or mandate.terms[:, :, COST].any()
-    has_ranges = mandate.low.any() or (mandate.high < 1).any()
-    return mandate if has_rows or has_ranges or problem.limits.is_cash.any() else None
+    limits = problem.limits
+    has_rows = limits.weight_rows or limits.count_rows or limits.max_short
+    counts_trades = limits.cost_rate > 0 or limits.max_turnover < np.inf
+    has_ranges = limits.floor[legs.asset].any() or (limits.cap[legs.asset] < 1).any()
+    return bool(has_rows or counts_trades or has_ranges or limits.is_cash.any())
 
 
 @step

@@ -1,5 +1,7 @@
 """A first split of the covariance into a diagonal and a semidefinite remainder."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from drpo_zipline.arrays import Vector
@@ -12,6 +14,8 @@ from drpo_zipline.solve.state import Search
 _SHARE = 0.98
 # Times N, this exceeds the error of an eigenvalue of a correlation matrix, whose norm is at most N.
 _EIGENVALUE_ERROR = 1e-13
+# A frontier or a sequence solves many problems with one covariance, which cannot change.
+_removable: WeakKeyDictionary[Covariance, Vector] = WeakKeyDictionary()
 
 
 def uniform_split(search: Search) -> Split:
@@ -29,9 +33,15 @@ def _removable_diagonal(covariance: Covariance) -> Vector:
     """The specific variances, or else every variance times the least eigenvalue of the correlations."""
     if isinstance(covariance, FactorCovariance):
         return covariance.specific
+    if covariance not in _removable:
+        _removable[covariance] = _least_share(covariance) * covariance.variances
+    return _removable[covariance]
+
+
+def _least_share(covariance: Covariance) -> float:
     variances = covariance.variances
     deviations = np.sqrt(np.where(variances > 0, variances, 1.0))
     correlations = covariance.matrix / deviations / deviations[:, None]
     np.fill_diagonal(correlations, 1.0)  # Cash gives up nothing, and must not hold the others back.
     least = np.linalg.eigvalsh(correlations)[0]
-    return max(least - _EIGENVALUE_ERROR * len(variances), 0.0) * variances
+    return max(float(least) - _EIGENVALUE_ERROR * len(variances), 0.0)

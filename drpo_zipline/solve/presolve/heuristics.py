@@ -32,7 +32,17 @@ def round_to_support(search: Search, state: States, weights: Vector, most: int |
     inside = np.flatnonzero(state == IN)
     slots = max((most or search.instance.k) - len(inside), 0)
     heaviest = np.argsort(-weights, kind="stable")[:slots]
-    return np.sort(np.concatenate([inside, heaviest[weights[heaviest] > HELD_WEIGHT]]))
+    chosen = heaviest[weights[heaviest] > HELD_WEIGHT]
+    if search.mandate is not None:
+        chosen = _affordable(search, inside, chosen)
+    return np.sort(np.concatenate([inside, chosen]))
+
+
+def _affordable(search: Search, inside: Indices, chosen: Indices) -> Indices:
+    """As many of ``chosen``, in their order, as can be bought in at once."""
+    floors = search.problem.limits.floor[search.legs.asset]
+    budget = search.problem.limits.most_gross - floors[inside].sum()
+    return chosen[np.cumsum(floors[chosen]) <= budget + HELD_WEIGHT]
 
 
 def improve(search: Search, worker: Worker, support: Indices) -> Candidate:
