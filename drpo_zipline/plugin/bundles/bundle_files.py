@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,14 +18,14 @@ from zipline.data.bcolz_minute_bars import OHLC_RATIO, US_EQUITIES_MINUTES_PER_D
 from drpo_zipline.messages import counted, row_name
 from drpo_zipline.plugin.bundles.alignment import SessionBars
 from drpo_zipline.plugin.bundles.asset_tables import write_adjustments, write_assets
-from drpo_zipline.plugin.bundles.scaling import HIGHEST_PRICE, MOST_VOLUME
+from drpo_zipline.plugin.bundles.scaling import HIGHEST_PRICE, MOST_VOLUME, UNKNOWN_VOLUME
 from drpo_zipline.progress import Progress, report_progress
 from drpo_zipline.storage.documents import read_document, write_document
 from drpo_zipline.storage.json_codec import decoding
 
 MANIFEST = "drpo-bundle.json"
 _FORMAT = "drpo-bundle"
-_VERSION = 1
+_VERSION = 2
 _TASK = "Writing the bundle"
 
 
@@ -77,9 +78,14 @@ def write_ingestion(bars: SessionBars, folder: Path) -> None:
     report_progress(Progress(_TASK, finished=True))
 
 
+def read_manifest(folder: Path) -> dict[str, Any]:
+    """The manifest of the ingestion in ``folder``, of this version or an earlier one."""
+    return read_document(folder / MANIFEST, _FORMAT, _VERSION)
+
+
 def read_ingestion(folder: Path) -> Bundle:
     """Describe the ingestion in ``folder``, whose parent bears the bundle's name."""
-    stored = read_document(folder / MANIFEST, _FORMAT, _VERSION)
+    stored = read_manifest(folder)
     with decoding(folder / MANIFEST):
         return Bundle(
             name=folder.parent.name,
@@ -103,7 +109,9 @@ def _asset_bars(bars: SessionBars) -> Iterator[tuple[int, ctable]]:
             given = frame[name].to_numpy()
             prices[field] = np.where((close > 0) & (given >= 0.001) & (given <= HIGHEST_PRICE), given, close)
         columns = {field: np.rint(1000 * values) for field, values in prices.items()}
-        columns |= {"volume": np.minimum(np.ceil(bars.volume[name].to_numpy()), MOST_VOLUME), "day": days}
+        volume = np.ceil(bars.volume[name].to_numpy())
+        columns["volume"] = np.where(np.isinf(volume), UNKNOWN_VOLUME, np.minimum(volume, MOST_VOLUME))
+        columns["day"] = days
         first, last = np.flatnonzero(close)[[0, -1]]
         yield (
             sid,

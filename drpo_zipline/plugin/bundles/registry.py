@@ -16,6 +16,7 @@ from drpo_zipline.data.demo import DEMO_CREDIT, demo_prices
 from drpo_zipline.errors import StorageError
 from drpo_zipline.plugin.bundles.alignment import SessionBars, align
 from drpo_zipline.plugin.bundles.bundle_files import MANIFEST, Bundle, read_ingestion, write_ingestion
+from drpo_zipline.plugin.bundles.unknown_volume import hide_unknown_volumes
 from drpo_zipline.plugin.calendars import pin_calendar
 from drpo_zipline.plugin.front_end import errors_without_traceback, improve_run_defaults, log
 from drpo_zipline.storage.files import scratch_folder
@@ -69,6 +70,7 @@ def register_bundles() -> None:
     for name, calendar in calendars.items():
         _register(name, calendar)
     improve_run_defaults(calendars)
+    hide_unknown_volumes()
 
 
 def _register(name: str, calendar: str) -> None:

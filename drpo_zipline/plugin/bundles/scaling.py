@@ -10,8 +10,9 @@ from drpo_zipline.messages import counted, listed
 from drpo_zipline.plugin.bundles.alignment import SessionBars
 
 # A bundle holds prices in thousandths, and volumes, as 32-bit integers. Beyond that it silently loses them.
-MOST_VOLUME = 2**32 - 1
-HIGHEST_PRICE = MOST_VOLUME / 1000
+UNKNOWN_VOLUME = 2**32 - 1  # the largest, so that it limits no order
+MOST_VOLUME = UNKNOWN_VOLUME - 1
+HIGHEST_PRICE = UNKNOWN_VOLUME / 1000
 _LOWEST_PRICE = 0.01
 _GOOD_PRICE = 10.0
 _HARMLESS_ROUNDING = 5e-4
@@ -38,7 +39,14 @@ def scale_for_storage(bars: SessionBars) -> SessionBars:
             f"The prices of {listed(lost)} span more than the 8 powers of ten that a bundle can hold. "
             "Shorten their history or leave them out; drpo backtest has no such limit."
         )
-    return scaled
+    capped = (np.isfinite(scaled.volume) & (scaled.volume > MOST_VOLUME)).any()
+    if not capped.any():
+        return scaled
+    notice = (
+        f"A bundle holds volumes up to {MOST_VOLUME:,}, so orders and Pipeline see no more than that of "
+        f"{listed(capped.index[capped])}."
+    )
+    return replace(scaled, notices=(*scaled.notices, notice))
 
 
 def _power_of_ten_above(values: pd.Series) -> pd.Series:

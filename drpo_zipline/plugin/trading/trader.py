@@ -14,6 +14,7 @@ from drpo_zipline.errors import SettingsError
 from drpo_zipline.messages import listed
 from drpo_zipline.plugin.trading.bundle_view import BundleView
 from drpo_zipline.plugin.trading.closed_markets import unfunded_purchases, volume_limit
+from drpo_zipline.plugin.trading.screen_notices import take_screen_notices
 
 _NOTABLE = 0.01  # of the money to invest
 _NOTABLE_BORROWING = 0.0005
@@ -75,7 +76,7 @@ class Trader:
 
     def trade(self, weights: Mapping[Asset, float], data: BarData) -> list[str]:
         """Order the difference between ``weights`` and the positions, and return notices."""
-        notices = self._cancel_open_orders()
+        notices = take_screen_notices(self._context) + self._cancel_open_orders()
         portfolio, budget = self._context.portfolio, self._budget()
         self._to_buy, rounding = {}, 0.0
         for asset in sorted({*weights, *self._position_values(tradable=True)}):
