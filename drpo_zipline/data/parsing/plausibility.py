@@ -33,6 +33,7 @@ _LEVEL_RATIO = 0.05  # of the close's usual move: rounding alone moves the ratio
 _LEAST_ADJUSTMENT = 0.003
 _MOST_COLUMNS_TRIED = 150
 _SAMPLE_ROWS = 250
+_OVERNIGHT_SHARE = 0.7  # of a day's move; a stock's is usually about a half
 
 
 @dataclass(frozen=True)
@@ -105,6 +106,30 @@ def require_assets(
         raise DataError(f"{doubt}. If every column is an asset, use --kind prices.")
     if doubt and kind == "prices":
         notes.notices.append(f"Every column was read as an asset, as --kind prices asks. {doubt}.")
+    if not doubt and (close := _close_beside_its_open(values)) is not None:
+        notes.notices.append(
+            f"{listed(map(roles.name, columns))} were read as two assets, but look like one asset's open and "
+            f"close. If they are, use {advice('columns', 'close', roles.reference(columns[close]))}."
+        )
+
+
+def _close_beside_its_open(values: np.ndarray) -> int | None:
+    """Of two columns, the one whose value the other takes up on the next row.
+
+    Two share classes are nearest on the same row, whereas an open is nearest to the close before it.
+    """
+    if values.shape[1] != 2:
+        return None
+    prices = values[(values > 0).all(axis=1)][-_SAMPLE_ROWS:]
+    if len(prices) < 2 * _ENOUGH_ROWS:
+        return None
+    same_row = np.median(np.abs(prices[:, 0] - prices[:, 1]))
+    for close, opening in ((1, 0), (0, 1)):
+        overnight = np.median(np.abs(prices[1:, opening] - prices[:-1, close]))
+        whole_day = np.median(np.abs(np.diff(prices[:, close])))
+        if overnight < _OVERNIGHT_SHARE * min(same_row, whole_day):
+            return close
+    return None
 
 
 def _has_leading_zeros(roles: Roles, column: int) -> bool:

@@ -227,3 +227,16 @@ def test_a_second_column_of_dates_starts_no_block(tmp_path):
     table = PRICES.rename_axis("Tag")
     table.insert(2, "Valuta", settled)
     assert_holds(read(tmp_path, table.to_csv()), PRICES)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_an_open_beside_its_close_gets_a_notice_and_two_share_classes_do_not(tmp_path, seed):
+    close = prices(rows=120, seed=seed).iloc[:, -1]
+    noise = np.exp(np.random.default_rng(seed + 10).normal(0, 0.005, len(close)))
+
+    def notices(other):
+        return read(tmp_path, pd.DataFrame({"Auf": other, "Zu": close}).dropna().round(2).to_csv()).notices
+
+    assert "--columns close=Zu" in notices(close.shift() * noise)[0]
+    assert not notices(close * noise)
+    assert not notices(close * noise * 1.02)
