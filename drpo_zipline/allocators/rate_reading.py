@@ -25,7 +25,8 @@ def rate_value(
 ) -> Any:
     """Parse a rate, reading it from a file in ``folder`` if ``value`` names one.
 
-    Of the reading ``options``, the file shares the encoding, the order of dates and the decimal mark.
+    Of the reading ``options``, the file shares the encoding, the order of dates and the decimal mark, and
+    takes the parts of ``columns`` and ``where`` that name its flag.
     """
     parsed = setting.parse(value)
     if not names_a_file(parsed):
@@ -37,9 +38,8 @@ def rate_value(
             f"{setting.name} ({flag(setting.name)}) must be {setting.values}; "
             f"there is no file {shown(str(file))!r}."
         )
-    given = options or ReadOptions()
-    spelling = ReadOptions(encoding=given.encoding, date_order=given.date_order, decimal=given.decimal)
-    table = read_dated_values(file, spelling)
+    own_flag = setting.name.replace("_", "-")
+    table = read_dated_values(file, (options or ReadOptions()).for_side_file(own_flag), own_flag)
     figures = _only_column(table.values, file.name)
     if stated:
         return _yearly_rates(

@@ -7,9 +7,9 @@ from typing import Any
 
 import click
 
-from drpo_zipline.data.read_options import ReadOptions
+from drpo_zipline.data.read_options import CURRENCY_OPTIONS, ReadOptions
 from drpo_zipline.research.research_settings import TuningSettings
-from drpo_zipline.settings import GROUPS, Setting, Settings, describe, flag
+from drpo_zipline.settings import GROUPS, MandateSettings, Setting, Settings, describe, flag
 from drpo_zipline.settings.values import PerAsset, Several
 
 
@@ -66,11 +66,19 @@ def setting_options(
     options = [Option("config", "A TOML file of settings; flags override it.", "Model", metavar="FILE")]
     headings = {group: group.heading for group in GROUPS} | {TuningSettings: "Tuning inside each window"}
     for group, heading in headings.items():
-        for item in describe(group):
+        for item in _in_order_of_help(group):
             if item.name not in without:
                 reworded = replace(item, **changes.get(item.name, {}))
                 options.append(SettingOption(reworded, heading, listed=item.name in listed))
     return options
+
+
+def _in_order_of_help(group: type[Settings]) -> list[Setting]:
+    """A mandate's own limits come before those that it inherits, which fewer users need."""
+    settings = list(describe(group))
+    if group is MandateSettings:
+        settings.sort(key=lambda item: item.name not in group.__annotations__)
+    return settings
 
 
 def names_in(group: type[Settings]) -> list[str]:
@@ -87,7 +95,10 @@ def reading_options() -> list[Option]:
             details = {"type": click.Choice(choices, False), "metavar": "|".join(choices)}
         elif "metavar" in option.metadata:
             details = {"multiple": True, "metavar": option.metadata["metavar"]}
-        options.append(Option(option.name, option.metadata["help"], "Reading FILE (if in doubt)", **details))
+        elif "value" in option.metadata:
+            details = {"metavar": option.metadata["value"]}
+        heading = "Currencies" if option.name in CURRENCY_OPTIONS else "Reading FILE (if in doubt)"
+        options.append(Option(option.name, option.metadata["help"], heading, **details))
     return options
 
 

@@ -35,7 +35,7 @@ Flags = Mapping[str, Any]
 
 MOST_LISTED = 1000
 _CONFIG = "drpo.config"
-_FILES_READ_LATER = ("membership", "shares", "prices", "lots")
+_FILES_READ_LATER = ("membership", "shares", "prices", "lots", "interest", "risk_free")
 
 
 def typed_settings(flags: Flags) -> dict[str, str]:
@@ -49,13 +49,16 @@ def load_config(flags: Flags) -> Config:
     """The settings of the flags and of the ``--config`` file."""
     reading = typed_reading_options(flags)
     config = Config.load(typed_settings(flags), flags["config"], also=TuningSettings, reading=reading)
-    present = {
-        name for name in _FILES_READ_LATER if os.path.isfile(os.path.expanduser(flags.get(name) or ""))
-    }
+    present = {name.replace("_", "-") for name in _FILES_READ_LATER if _names_a_file(flags.get(name) or "")}
     # Only what was typed must apply: a settings file may serve several commands.
     ReadOptions(**reading).require_side_files(present | config.files.files_read)
     click.get_current_context().meta[_CONFIG] = config
     return config
+
+
+def _names_a_file(text: str) -> bool:
+    """A file of rates may have its unit after a colon."""
+    return any(os.path.isfile(os.path.expanduser(path)) for path in (text, text.rpartition(":")[0]))
 
 
 def typed_reading_options(flags: Flags) -> dict[str, Any]:
@@ -115,7 +118,7 @@ def read_file(flags: Flags) -> MarketData | MomentData:
     """Read the command's FILE, and say what was understood. Its ``bad_cells`` are left to the caller."""
     files = _current_config(flags).files
     with showing_progress():
-        data = read_with(flags["file"], files.options.for_data(), Notes(lenient=True))
+        data = read_with(flags["file"], files.options, Notes(lenient=True))
     announce(data)
     show_notices(files.notices)
     return data

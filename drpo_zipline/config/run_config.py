@@ -102,7 +102,9 @@ class Config:
         path = Path(named_file or "")
         stored = {} if named_file is None else read_toml(path)
         require_no_data_options(typed := take_reading_options(values))
-        files = SideFiles(combined_options(take_reading_options(stored), typed | dict(reading or {})))
+        files = SideFiles(
+            combined_options(take_reading_options(stored), typed | dict(reading or {}), path.parent)
+        )
         try:
             given = _checked(stored, known, files, path.parent)
         except SettingsError as error:

@@ -2,19 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from drpo_zipline.data.asset_values import read_asset_file
-from drpo_zipline.data.read_options import ReadOptions
+from drpo_zipline.data.read_options import CURRENCY_OPTIONS, ReadOptions
 from drpo_zipline.errors import SettingsError
 from drpo_zipline.settings import flag
 from drpo_zipline.storage.files import PathLike
 
 READING = tuple(option.name for option in fields(ReadOptions))
 FOR_ANY_FILE = ("date_order", "decimal", "encoding")
-_SETTINGS = ("columns", "where", "repair_units", "skip_bad_cells", *FOR_ANY_FILE)
+_SETTINGS = ("columns", "where", "repair_units", "skip_bad_cells", *CURRENCY_OPTIONS, *FOR_ANY_FILE)
 
 
 @dataclass(eq=False)
@@ -48,9 +49,12 @@ def take_reading_options(values: dict[Any, Any]) -> dict[str, Any]:
     return {name: values.pop(key) for key, name in names.items() if name in _SETTINGS}
 
 
-def combined_options(stored: Mapping[str, Any], typed: Mapping[str, Any]) -> ReadOptions:
-    """The options of a settings file, each replaced by one that was typed."""
-    return replace(ReadOptions(**stored), **{name: value for name, value in typed.items() if value})
+def combined_options(
+    stored: Mapping[str, Any], typed: Mapping[str, Any], folder: Path = Path()
+) -> ReadOptions:
+    """The options of a settings file in ``folder``, each replaced by one that was typed."""
+    located = ReadOptions(**stored).with_files_in(folder)
+    return replace(located, **{name: value for name, value in typed.items() if value})
 
 
 def require_no_data_options(values: Mapping[str, Any]) -> None:

@@ -10,6 +10,8 @@ _UNCHANGED = 1e-12
 _HALT_PERIODS = 4  # a liquid stock repeats its weekly close twice in a row, and very rarely three times
 _HALT_DAYS = 10
 _HALT_SHARE_OF_WINDOW = 0.1
+_WEEKEND_DAYS = (4, 5, 6)  # Friday to Sunday: each is a day of rest in some market
+_WORKING_DAYS = 5
 
 
 def eligible_returns(window: pd.DataFrame) -> tuple[pd.DataFrame, tuple[str, ...]]:
@@ -36,10 +38,21 @@ def _halted(values: np.ndarray, index: pd.Index) -> np.ndarray:
     """Flag assets that are frozen as the window ends, or were frozen for a good part of it."""
     daily = isinstance(index, pd.DatetimeIndex) and (index[-1] - index[0]).days < 4 * (len(index) - 1)
     halt = _HALT_DAYS if daily else _HALT_PERIODS
-    rows = np.arange(1, len(values) + 1)[:, None]
-    frozen_for = rows - np.maximum.accumulate(np.where(np.abs(values) <= _UNCHANGED, 0, rows), axis=0)
-    long_halt = max(halt, _HALT_SHARE_OF_WINDOW * len(values))
+    frozen = np.abs(values) <= _UNCHANGED
+    is_open = _on_own_weekdays(frozen, pd.DatetimeIndex(index)) if daily else np.ones_like(frozen)
+    rows = is_open.cumsum(axis=0)
+    frozen_for = rows - np.maximum.accumulate(np.where(frozen, 0, rows), axis=0)
+    long_halt = np.maximum(halt, _HALT_SHARE_OF_WINDOW * rows[-1])
     return (frozen_for[-1] >= halt) | (frozen_for.max(axis=0) >= long_halt)
+
+
+def _on_own_weekdays(frozen: np.ndarray, dates: pd.DatetimeIndex) -> np.ndarray:
+    """Flag the rows outside each asset's weekend, in a table that has more than five days a week."""
+    weekdays = dates.dayofweek.to_numpy()
+    is_open = np.ones_like(frozen)
+    for day in _WEEKEND_DAYS if len(set(weekdays)) > _WORKING_DAYS else ():
+        is_open[weekdays == day] = ~frozen[weekdays == day].all(axis=0)
+    return is_open
 
 
 def check_returns(frame: pd.DataFrame) -> pd.DataFrame:

@@ -16,6 +16,10 @@ _USUAL_DAYS_APART = {
     "quarterly": (85, 97),
     "yearly": (355, 375),
 }
+_TUESDAY, _SATURDAY, _SUNDAY = 1, 5, 6
+# The dates around a Sunday that show its market's week. Those ahead matter only as the dates begin.
+_WEEKS_BACK, _WEEKS_AHEAD = np.timedelta64(4, "W"), np.timedelta64(2, "W")
+_SHARE_OF_A_TRADING_DAY = 0.12  # each day of a six-day week has about 0.17 of the dates
 
 
 def infer_frequency(index: pd.Index) -> str | None:
@@ -34,14 +38,17 @@ def infer_frequency(index: pd.Index) -> str | None:
 
 
 def periods_per_year(frequency: str, dates: pd.Index) -> int:
-    """The periods in a year of these ``dates``. A market that trades at weekends has 365 days."""
-    if frequency == "daily" and isinstance(dates, pd.DatetimeIndex) and _trades_all_week(dates):
-        return 365
+    """The periods in a year of these ``dates``. Weeks of seven days give 365, and of six 312."""
+    if frequency == "daily" and isinstance(dates, pd.DatetimeIndex):
+        if _trades_all_week(dates):
+            return 365
+        if _trades_six_days(dates):
+            return 6 * PERIODS_PER_YEAR["weekly"]
     return PERIODS_PER_YEAR[frequency]
 
 
 def period_returns(prices: pd.DataFrame, frequency: str | None) -> pd.DataFrame:
-    """Return the change between the last closes of ISO weeks, months, ..., labelled by the real last date.
+    """Return the change between the last closes of weeks, months, ..., labelled by the real last date.
 
     An asset with no close in a period keeps its last one for the length of a market holiday, so that
     assets on different calendars can share a table. After that its returns are NaN.
@@ -68,10 +75,31 @@ def compound(returns: pd.DataFrame, frequency: str | None) -> pd.DataFrame:
 
 
 def period_labels(dates: pd.Index, frequency: str) -> pd.PeriodIndex:
-    """Give each date its ISO week, month, ..., by its local clock."""
+    """Give each date its ISO week, month, ..., by its local clock.
+
+    Where the trading week begins on Sunday, as in Riyadh, a Sunday joins the ISO week that follows it.
+    """
     if frequency not in _PERIOD_CODES:
         raise SettingsError(f"--frequency must be one of {', '.join(_PERIOD_CODES)}, not {frequency!r}.")
-    return pd.DatetimeIndex(dates).tz_localize(None).to_period(_PERIOD_CODES[frequency])
+    days = pd.DatetimeIndex(dates).tz_localize(None)
+    if frequency == "weekly":
+        days = days + pd.to_timedelta(_opens_a_week(days).astype(int), unit="D")
+    return days.to_period(_PERIOD_CODES[frequency])
+
+
+def _opens_a_week(dates: pd.DatetimeIndex) -> np.ndarray:
+    """Flag the Sundays among daily dates that have other Sundays around them, and no Saturday."""
+    weekdays, days = dates.dayofweek.to_numpy(), dates.to_numpy("datetime64[D]")
+    opens = weekdays == _SUNDAY
+    sundays = days[opens]
+
+    def nearby(weekday: int) -> np.ndarray:
+        own = np.unique(days[weekdays == weekday])
+        return own.searchsorted(sundays + _WEEKS_AHEAD, "right") - own.searchsorted(sundays - _WEEKS_BACK)
+
+    if sundays.size:
+        opens[opens] = (nearby(_SUNDAY) > 1) & (nearby(_TUESDAY) > 0) & (nearby(_SATURDAY) == 0)
+    return opens
 
 
 def repeats_a_period(dates: pd.Index, frequency: str | None) -> bool:
@@ -90,6 +118,11 @@ def repeats_a_period(dates: pd.Index, frequency: str | None) -> bool:
 def _trades_all_week(dates: pd.DatetimeIndex) -> bool:
     """Two days in seven are at the weekend. Tel Aviv's Sundays are one in five."""
     return bool(np.count_nonzero(dates.dayofweek > 4) > 0.24 * len(dates) and dates.dayofweek.nunique() == 7)
+
+
+def _trades_six_days(dates: pd.DatetimeIndex) -> bool:
+    counts = np.bincount(dates.dayofweek, minlength=7)
+    return np.count_nonzero(counts > _SHARE_OF_A_TRADING_DAY * len(dates)) == 6
 
 
 def _by_last_date(per_period: pd.DataFrame, source: pd.DataFrame, frequency: str) -> pd.DataFrame:

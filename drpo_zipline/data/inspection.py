@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from drpo_zipline.data.asset_values import read_asset_file
-from drpo_zipline.data.cleaning.quality import suspect_moves
+from drpo_zipline.data.cleaning.quality import coverage, suspect_moves
 from drpo_zipline.data.identities import TICKER
 from drpo_zipline.data.market import MarketData, MomentData
 from drpo_zipline.data.membership import read_membership_file
@@ -110,14 +110,15 @@ def side_file_that_fits(path: PathLike, options: ReadOptions) -> str | None:
 
 
 def _coverage(data: MarketData) -> pd.DataFrame:
-    """Each asset's first and last value, the values missing between them, and what else it is called."""
+    """Each asset's first and last value, the gaps between them, and what else it is called."""
     known, index = data.values.notna().to_numpy(), data.values.index
     first, last = known.argmax(axis=0), len(known) - 1 - known[::-1].argmax(axis=0)
     aliases: dict[str, list[str]] = {name: [] for name in data.values.columns}
     for alias in data.identities.aliases:
         if alias.kind != TICKER or alias.text != alias.asset:
             aliases[alias.asset].append(f"{alias.kind} {alias.text}")
-    table = {"start": index[first], "end": index[last], "gaps": last - first + 1 - known.sum(axis=0)}
+    gaps = coverage(data.values, data.frequency)["gaps"].to_numpy()
+    table = {"start": index[first], "end": index[last], "gaps": gaps}
     return pd.DataFrame(
         table | {"aliases": list(aliases.values())}, index=pd.Index(list(aliases), name="asset")
     )

@@ -1,7 +1,8 @@
 """Small files about assets, such as holdings or membership, opened with the same tolerance as prices."""
 
+import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,14 +10,18 @@ import numpy as np
 from drpo_zipline.data import limits
 from drpo_zipline.data.files.cells import Grid
 from drpo_zipline.data.files.formats import open_document
-from drpo_zipline.data.files.sources import find_sources
+from drpo_zipline.data.files.sources import about, find_sources
+from drpo_zipline.data.identities import Identities
 from drpo_zipline.data.notes import ColumnRole
+from drpo_zipline.data.parsing.currency_codes import currency_code
+from drpo_zipline.data.parsing.panel import Panel
 from drpo_zipline.data.parsing.roles import BY_HEADING, GIVEN, LEFT_OUT
 from drpo_zipline.data.parsing.selection import columns_named, kept_rows, position_of, same_heading
 from drpo_zipline.data.read_options import ReadOptions
-from drpo_zipline.data.selectors import advice, check_roles
-from drpo_zipline.data.vocabulary import role_of
+from drpo_zipline.data.selectors import EVERY_ASSET, SIDE_FILES, Pairs, advice, check_roles
+from drpo_zipline.data.vocabulary import NAMING_ROLES, find_roles, role_of
 from drpo_zipline.errors import DataError
+from drpo_zipline.messages import listed, shown
 from drpo_zipline.storage.files import PathLike
 
 Lines = dict[int, list[str]]
@@ -85,3 +90,43 @@ def open_listing(path: PathLike, options: ReadOptions, file: str | None) -> List
         if lines:
             return Listing(grid, lines, options, file, document.notices)
     raise DataError("It is empty. Check the path.")
+
+
+def with_listed_currencies(options: ReadOptions, panel: Panel) -> ReadOptions:
+    """The options with a file of ``--quoted-in`` replaced by what it says of the panel's assets."""
+    pairs: list[tuple[str, str]] = []
+    for name, text in options.quoted_in:
+        if name == EVERY_ASSET and currency_code(text) is None and os.path.exists(os.path.expanduser(text)):
+            with about(text):
+                listing = open_listing(
+                    os.path.expanduser(text), options.for_side_file("quoted-in"), "quoted-in"
+                )
+                pairs += _currencies(listing, Identities.of(panel.assets, panel.aliases))
+        else:
+            pairs.append((name, text))
+    return replace(options, quoted_in=tuple(pairs))
+
+
+def _currencies(listing: Listing, assets: Identities) -> Pairs:
+    """Such a list may cover more assets than the data has."""
+    headings = (
+        line
+        for line in listing.lines.values()
+        if "currency" in map(role_of, line) or listing.is_given_heading(line)
+    )
+    heading = next(headings, [""] * len(listing.grid.columns))
+    roles = find_roles(dict(enumerate(heading))) | listing.given_columns(heading, SIDE_FILES["quoted-in"])
+    names = next((roles[role] for role in NAMING_ROLES if role in roles), 0)
+    codes = roles.get("currency", len(heading) - 1)
+    found: dict[str, str] = {}
+    for row, line in listing.kept(listing.lines, heading).items():
+        if line is heading or (asset := assets.name_of(line[names])) not in assets.names:
+            continue
+        code = currency_code(line[codes])
+        if code is None or names == codes or found.setdefault(asset, code) != code:
+            raise DataError(f"Line {row + 1} must give {shown(asset)} one currency, such as USD. Correct it.")
+    if not found:
+        raise DataError(
+            f"It names no asset of the data ({listed(assets.names)}). Give lines such as SAP,EUR."
+        )
+    return tuple(found.items())

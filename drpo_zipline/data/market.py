@@ -5,6 +5,7 @@ from typing import Literal
 
 import pandas as pd
 
+from drpo_zipline.data.closed_markets import opening_row, with_opening_weekend, without_closed_days
 from drpo_zipline.data.frequency import PERIODS_PER_YEAR, compound, period_returns, repeats_a_period
 from drpo_zipline.data.identities import Alias, Identities
 from drpo_zipline.data.notes import BadCell
@@ -40,6 +41,8 @@ class MarketData:
     the summary adds on how the file was read; ``notices`` are whole sentences that deserve a look.
     ``aliases`` are the assets' identifiers and past tickers. ``bad_cells`` are held as missing in ``values``;
     only the command line lets them through, since it knows which cells its job uses.
+    ``currency`` is that of every value, where it is known. ``exchange_rates`` has, for each asset that was
+    converted, what its quoted prices were multiplied by.
     """
 
     values: pd.DataFrame
@@ -51,6 +54,8 @@ class MarketData:
     remarks: tuple[str, ...] = ()
     aliases: tuple[Alias, ...] = ()
     bad_cells: tuple[BadCell, ...] = ()
+    currency: str | None = None
+    exchange_rates: pd.DataFrame | None = None
 
     @property
     def identities(self) -> Identities:
@@ -71,7 +76,8 @@ class MarketData:
     def returns(self, frequency: str | None = None) -> pd.DataFrame:
         """Return fractions per period, at the data's own frequency or a coarser one.
 
-        Undated rows cannot be regrouped, so they are taken to be of the frequency asked for.
+        Undated rows cannot be regrouped, so they are taken to be of the frequency asked for. Daily rows
+        count from when every market has opened, and a day on which an asset's is closed has a return of 0.
         """
         if frequency in (None, self.frequency):
             frequency = self.frequency if repeats_a_period(self.values.index, self.frequency) else None
@@ -80,7 +86,23 @@ class MarketData:
                 f"{self.source} holds {self.frequency} data, which cannot give {frequency} returns. "
                 f"Use --frequency {self.frequency}."
             )
-        return (period_returns if self.kind == "prices" else compound)(self.values, frequency)
+        values = self.values.iloc[self.first_common_row :]
+        if self.kind == "prices":
+            return period_returns(values, frequency)
+        return compound(
+            without_closed_days(with_opening_weekend(values)) if self._is_daily else values, frequency
+        )
+
+    @property
+    def first_common_row(self) -> int:
+        """The first row by which every asset's market has opened."""
+        if not self._is_daily:
+            return 0
+        return opening_row(self.values if self.kind == "prices" else with_opening_weekend(self.values))
+
+    @property
+    def _is_daily(self) -> bool:
+        return self.frequency == "daily" and isinstance(self.values.index, pd.DatetimeIndex)
 
     def frequency_notices(self, frequency: str | None) -> tuple[str, ...]:
         """Say so if a frequency is asked of undated rows, which `returns` can only take on trust."""

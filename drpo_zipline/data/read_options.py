@@ -1,10 +1,20 @@
 """What a user can tell the reader about a file. Light: the command line makes its flags from it."""
 
 import codecs
+import os
 from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
 from typing import Any
 
-from drpo_zipline.data.selectors import DATA_ROLES, Pairs, advice, pairs_for, parse_pairs, split_key
+from drpo_zipline.data.selectors import (
+    DATA_ROLES,
+    Pairs,
+    advice,
+    pairs_for,
+    parse_currencies,
+    parse_pairs,
+    split_key,
+)
 from drpo_zipline.errors import SettingsError
 
 _COLUMNS_HELP = (
@@ -12,6 +22,24 @@ _COLUMNS_HELP = (
     "For another file, start with its flag: shares:asset=H,value=H or membership:start=H,end=H."
 )
 _WHERE_HELP = "Keep only the rows with this value; may be repeated. For another file: holdings:HEADING=VALUE."
+
+
+_FX_HELP = (
+    "A file of dated exchange rates, with a column for each pair, such as EURUSD. For a column per currency, "
+    "add :per-CODE or :in-CODE."
+)
+_QUOTED_IN_HELP = (
+    "The assets' currencies, where the file does not say: one code, a list such as SAP=EUR,*.L=GBp, or a "
+    "file of assets and codes."
+)
+CURRENCY_OPTIONS = ("currency", "fx", "quoted_in")
+
+
+@dataclass(frozen=True, eq=False)
+class InMemory:
+    """A table that stands where a file's path could."""
+
+    value: object
 
 
 def _option(description: str, *choices: str) -> Any:
@@ -46,6 +74,11 @@ class ReadOptions:
     where: Pairs = field(default=(), metadata={"help": _WHERE_HELP, "metavar": "HEADING=VALUE"})
     repair_units: bool = _switch("Undo hundredfold changes of unit, as between pence and pounds.")
     skip_bad_cells: bool = _switch("Read cells that cannot be true, such as a negative price, as missing.")
+    currency: str | None = field(
+        default=None, metadata={"help": "The account's currency, to which all is converted.", "value": "CODE"}
+    )
+    fx: str | InMemory | None = field(default=None, metadata={"help": _FX_HELP, "value": "FILE"})
+    quoted_in: Pairs = field(default=(), metadata={"help": _QUOTED_IN_HELP, "metavar": "ASSET=CODE,..."})
 
     def __post_init__(self) -> None:
         if isinstance(self.table, int):
@@ -53,6 +86,7 @@ class ReadOptions:
         roles = tuple((role.lower(), heading) for role, heading in parse_pairs(self.columns, "columns"))
         object.__setattr__(self, "columns", roles)
         object.__setattr__(self, "where", parse_pairs(self.where, "where"))
+        object.__setattr__(self, "quoted_in", parse_currencies(self.quoted_in))
         for option in fields(self):
             value, choices = getattr(self, option.name), option.metadata.get("choices")
             if option.default is False:
@@ -60,7 +94,7 @@ class ReadOptions:
             else:
                 allowed = f"one of {', '.join(choices)}" if choices else "text"
                 is_text = isinstance(value, str) and (not choices or value in choices)
-                valid = is_text or value is None or option.default == ()
+                valid = is_text or isinstance(value, InMemory | None) or option.default == ()
             if not valid:
                 raise SettingsError(f"--{option.name.replace('_', '-')} must be {allowed}, not {value!r}.")
         if self.column is not None and {"close", "adjusted", "return"} & dict(self.columns).keys():
@@ -78,6 +112,19 @@ class ReadOptions:
     def for_data(self) -> "ReadOptions":
         """These options without the parts of ``columns`` and ``where`` that are meant for other files."""
         return replace(self, columns=pairs_for(self.columns, None), where=pairs_for(self.where, None))
+
+    def with_files_in(self, folder: Path) -> "ReadOptions":
+        """These options with the paths of ``fx`` and ``quoted_in`` taken from a settings file's folder."""
+
+        def located(path: str) -> str:
+            return os.fspath(folder / os.path.expanduser(path))
+
+        quoted_in = tuple(
+            (name, located(text) if os.path.isfile(located(text)) else text) for name, text in self.quoted_in
+        )
+        return replace(
+            self, fx=located(self.fx) if isinstance(self.fx, str) else self.fx, quoted_in=quoted_in
+        )
 
     def for_side_file(self, file: str) -> "ReadOptions":
         """What applies to the file of another flag, such as "holdings"."""
@@ -97,6 +144,7 @@ class ReadOptions:
 
     def require_side_files(self, present: set[str]) -> None:
         """Refuse a part of ``columns`` or ``where`` that is meant for a file which is not ``present``."""
+        present = present | {name.replace("_", "-") for name in CURRENCY_OPTIONS if getattr(self, name)}
         for name in ("columns", "where"):
             for key, value in getattr(self, name):
                 if (file := split_key(key)[0]) and file not in present:

@@ -1,17 +1,20 @@
 """The one reader behind every command: files, to tables of text, to a panel of numbers, to market data."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from drpo_zipline.data import limits
 from drpo_zipline.data.cleaning.identity import match_across_files
 from drpo_zipline.data.cleaning.market_data import market_data
 from drpo_zipline.data.files.formats import Document, open_document
 from drpo_zipline.data.files.sources import Source, about, find_sources
+from drpo_zipline.data.lists import with_listed_currencies
 from drpo_zipline.data.market import MarketData, MomentData
 from drpo_zipline.data.notes import Notes
 from drpo_zipline.data.orlib import looks_like_orlib, read_orlib
@@ -19,8 +22,15 @@ from drpo_zipline.data.parsing.extraction import extract_panel
 from drpo_zipline.data.parsing.panel import Panel, merge
 from drpo_zipline.data.parsing.selection import NoRowsError, NoSuchColumnError
 from drpo_zipline.data.parsing.table_finder import Table, find_tables
-from drpo_zipline.data.read_options import ReadOptions
-from drpo_zipline.data.selectors import DATA_ROLES, Selector, check_roles, parse_pairs
+from drpo_zipline.data.read_options import InMemory, ReadOptions
+from drpo_zipline.data.selectors import (
+    DATA_ROLES,
+    Selector,
+    check_roles,
+    parse_currencies,
+    parse_pairs,
+    split_key,
+)
 from drpo_zipline.data.vocabulary import role_of
 from drpo_zipline.errors import DataError
 from drpo_zipline.messages import counted, listed, shown
@@ -42,6 +52,9 @@ def read_data(
     where: Selector | None = None,
     repair_units: bool = False,
     skip_bad_cells: bool = False,
+    currency: str | None = None,
+    fx: PathLike | pd.DataFrame | pd.Series | None = None,
+    quoted_in: Selector | PathLike | None = None,
 ) -> MarketData | MomentData:
     """Read prices, returns or OR-Library moments from a file, a folder or a zip archive.
 
@@ -61,6 +74,9 @@ def read_data(
     where : the rows to keep, as "SERIES=EQ" or {"SERIES": ["EQ", "BE"]}
     repair_units : undo hundredfold changes of unit, as between pence and pounds
     skip_bad_cells : read cells that cannot be true, such as a negative price, as missing
+    currency : the account's currency, such as "USD", to which prices and returns are converted
+    fx : dated exchange rates, as a file or a DataFrame with a column for each pair, such as "EURUSD"
+    quoted_in : the assets' currencies, as one code, {"SAP": "EUR", "*.L": "GBp"} or a file
     """
     options = ReadOptions(
         kind=kind,
@@ -74,22 +90,33 @@ def read_data(
         where=parse_pairs(where, "where"),
         repair_units=repair_units,
         skip_bad_cells=skip_bad_cells,
+        currency=currency,
+        fx=_rates_given(fx),
+        quoted_in=parse_currencies(quoted_in),
     )
     options.require_side_files(set())
     return read_with(path, options, Notes(lenient=skip_bad_cells))
+
+
+def _rates_given(fx: object) -> str | InMemory | None:
+    if isinstance(fx, str | os.PathLike):
+        return os.fspath(fx)
+    return None if fx is None else InMemory(fx)
 
 
 def read_with(
     path: PathLike, options: ReadOptions, notes: Notes, fewest_rows: int = 2
 ) -> MarketData | MomentData:
     """Do the work of `read_data`. ``notes`` hold what was found out, even if the reading then fails."""
+    whole, options = options, options.for_data()  # the first also speaks of the files of currencies
     check_roles(options.columns, DATA_ROLES)
     with about(path) as name:
         sources, others = find_sources(Path(path))
         if others:
             notes.remarks.append(f"left out {listed(others)}")
         if len(sources) > 1:
-            return market_data(_read_files(sources, options, notes), name, options, notes, fewest_rows)
+            joined = _read_files(sources, options, notes)
+            return market_data(joined, name, with_listed_currencies(whole, joined), notes, fewest_rows)
         document = open_document(sources[0].content(), options.encoding)
         if options.kind == "orlib" or (options.kind is None and looks_like_orlib(document.content)):
             if unusable := [option for option in options.given if option not in ("kind", "encoding")]:
@@ -100,7 +127,28 @@ def read_with(
         if panel is None:
             raise DataError("It holds no table of prices or returns. Check the file.")
         del document, sources  # as large as the numbers themselves
-        return market_data(panel, name, options, notes, fewest_rows)
+        return market_data(panel, name, with_listed_currencies(whole, panel), notes, fewest_rows)
+
+
+def read_beside_data(path: PathLike, kind: str | None, options: ReadOptions) -> MarketData | MomentData:
+    """Read further prices or returns, such as a benchmark's, with the data's spelling and in its currency."""
+    own = ReadOptions(
+        kind=kind, encoding=options.encoding, date_order=options.date_order, decimal=options.decimal
+    )
+    market = read_with(path, own, Notes())
+    if options.currency is None or isinstance(market, MomentData):
+        return market
+    if market.currency is None:
+        notice = f"{market.source} has no currency column, so it is taken to be in {options.currency}."
+        return replace(market, notices=(*market.notices, notice))
+    if market.currency == options.currency:
+        return market
+    columns, where = (
+        tuple(pair for pair in pairs if split_key(pair[0])[0] == "fx")
+        for pairs in (options.columns, options.where)
+    )
+    converting = replace(own, currency=options.currency, fx=options.fx, columns=columns, where=where)
+    return read_with(path, converting, Notes())
 
 
 def _read_files(sources: list[Source], options: ReadOptions, notes: Notes) -> Panel:

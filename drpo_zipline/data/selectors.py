@@ -1,7 +1,9 @@
 """The text of ``--columns`` and ``--where``, and the file that each part of it is meant for."""
 
+import os
 import re
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 from drpo_zipline.errors import SettingsError
 from drpo_zipline.messages import shown
@@ -15,9 +17,20 @@ DATA_ROLES = (
 )
 _VALUE_ROLES = ("asset", "id", "value")
 # The files that a command reads beside its data, by the name of their flag, with the roles that each has.
-SIDE_FILES = {
+LIST_FILES = {
     **dict.fromkeys(("holdings", "shares", "prices", "lots", "max-weight", "min-weight"), _VALUE_ROLES),
     "membership": ("asset", "id", "date", "start", "end", "ignore"),
+}
+SIDE_FILES = {
+    **LIST_FILES,
+    "quoted-in": ("asset", "currency"),
+    **dict.fromkeys(("fx", "interest", "risk-free"), ("date", "time", "asset", "close", "ignore")),
+}
+EVERY_ASSET = "*"
+_FORMS = {
+    "columns": "ROLE=HEADING, such as date=Day,close=5",
+    "where": "HEADING=VALUE, such as SERIES=EQ",
+    "quoted-in": "a code, a file, or ASSET=CODE, such as SAP=EUR,*.L=GBp",
 }
 _NEXT_PAIR = re.compile(r",(?=[^,=]*=)")  # a comma with no equals sign after it is part of a value
 
@@ -39,6 +52,18 @@ def parse_pairs(given: Selector | None, flag: str) -> Pairs:
         else:
             pairs += _from_text(str(item), flag)
     return tuple(pairs)
+
+
+def parse_currencies(given: Selector | os.PathLike[str] | None) -> Pairs:
+    """The pairs of ``--quoted-in``. A code or a file by itself is for `EVERY_ASSET`."""
+    if isinstance(given, os.PathLike):
+        return ((EVERY_ASSET, os.fspath(given)),)
+    items: Any = [given] if isinstance(given, str) else given
+    if hasattr(items, "items"):  # a Series too
+        items = dict(items.items())
+    elif isinstance(items, list | tuple):
+        items = [(EVERY_ASSET, item) if isinstance(item, str) and "=" not in item else item for item in items]
+    return parse_pairs(items, "quoted-in")
 
 
 def split_key(key: str) -> tuple[str | None, str]:
@@ -97,7 +122,4 @@ def _from_entry(key: str, value: object) -> list[tuple[str, str]]:
 
 
 def _malformed(given: object, flag: str) -> SettingsError:
-    form = (
-        "ROLE=HEADING, such as date=Day,close=5" if flag == "columns" else "HEADING=VALUE, such as SERIES=EQ"
-    )
-    return SettingsError(f"--{flag} takes {form}; got {shown(given)!r}.")
+    return SettingsError(f"--{flag} takes {_FORMS[flag]}; got {shown(given)!r}.")

@@ -1,5 +1,4 @@
-"""Exchange calendars that reach back to a fixed date, the calendar that a table's dates follow, and the days
-on which one asset's own market is closed."""
+"""Exchange calendars that reach back to a fixed date, and the calendar that a table's dates follow."""
 
 from difflib import get_close_matches
 
@@ -10,7 +9,8 @@ from exchange_calendars.calendar_utils import global_calendar_dispatcher as disp
 from exchange_calendars.weekday_calendar import WeekdayCalendar
 from zipline.utils.calendar_utils import get_calendar
 
-from drpo_zipline.data.frequency import LONGEST_HOLIDAY, period_labels
+from drpo_zipline.data.closed_markets import market_closed
+from drpo_zipline.data.frequency import period_labels
 from drpo_zipline.errors import DataError, SettingsError
 from drpo_zipline.messages import shown
 
@@ -21,7 +21,6 @@ _CANDIDATES = ("XNYS", "XLON", "24/5", "24/7", "XTKS", "XETR", "XPAR", "XSWX", "
 _SUNDAY_CANDIDATES = ("XTAE", "XSAU", "SUN-THU", "SUN-FRI", "24/7")
 _FRIDAY, _SATURDAY, _SUNDAY = 4, 5, 6
 _RARE = 0.02  # of the dates: so few on one weekday are special sessions or mistakes
-_PATTERN_SESSIONS = 365  # over which two assets' trading days are compared
 # Shares of the dates that disagree. Two exchanges' holidays differ on 1% to 8% of days.
 _CERTAIN = 0.0025
 _PLAUSIBLE = 0.05
@@ -125,29 +124,9 @@ def _disagreement(dates: pd.Index, calendar: ExchangeCalendar) -> float:
 
 
 def period_ends(calendar: ExchangeCalendar, sessions: pd.Index, frequency: str) -> pd.DatetimeIndex:
-    """Those of ``sessions`` that end a day, ISO week or month, judged by the calendar and not by the data."""
+    """Those of ``sessions`` that end a day, week or month, judged by the calendar and not by the data."""
     periods = period_labels(calendar.sessions, frequency)
     return calendar.sessions[~periods.duplicated(keep="last")].intersection(sessions)
-
-
-def market_closed(traded: np.ndarray, sessions: pd.DatetimeIndex, row: int, asset: int) -> bool:
-    """Whether an asset's own market was closed on a session, as far as that session and earlier ones show.
-
-    ``traded`` has a row for each session and a column for each asset. The market was closed if the asset has
-    been still for no longer than a holiday, and so are all its peers: the assets that traded on every day
-    that it did, and on no other day of the week. If a peer trades, the asset is halted.
-    """
-    if traded[row, asset]:
-        return False
-    past = slice(max(row - _PATTERN_SESSIONS, 0), row + 1)
-    own = traded[past, asset]
-    if not own.any() or sessions[row] - sessions[past][own][-1] > LONGEST_HOLIDAY:
-        return False
-    trading_today = traded[past][:, traded[row]]
-    weekdays = sessions[past].dayofweek.to_numpy()
-    other_weekdays = ~np.isin(weekdays, weekdays[own])
-    is_peer = trading_today[own].all(axis=0) & ~trading_today[other_weekdays].any(axis=0)
-    return not is_peer.any()
 
 
 def last_listed_rows(traded: np.ndarray, sessions: pd.DatetimeIndex) -> np.ndarray:

@@ -6,10 +6,13 @@ import numpy as np
 import pandas as pd
 
 from drpo_zipline.allocators.window import Window, daily_returns_of
+from drpo_zipline.data.cleaning.quality import note_gaps
+from drpo_zipline.data.closed_markets import stopped_assets
 from drpo_zipline.data.eligibility import check_returns
 from drpo_zipline.data.frequency import PERIODS_PER_YEAR, infer_frequency
 from drpo_zipline.data.market import MarketData
 from drpo_zipline.data.membership import Membership, are_members, check_members, membership_from
+from drpo_zipline.data.notes import Notes
 from drpo_zipline.errors import DataError
 from drpo_zipline.settings import ScheduleSettings
 from drpo_zipline.storage.files import PathLike
@@ -21,7 +24,8 @@ class History:
 
     ``earned`` is what a holder gets. It also has the moves that ``returns`` loses beside missing data: the
     jump with which a halt ends, and the days before a delisting in mid-period. ``daily`` has the daily
-    returns behind the periods, if an allocator uses them.
+    returns behind the periods, if an allocator uses them. ``traded`` tells on which days each asset has a
+    value, where the data is daily returns with blanks.
     """
 
     returns: pd.DataFrame
@@ -31,6 +35,7 @@ class History:
     source: str
     notices: tuple[str, ...]
     daily: pd.DataFrame | None = None
+    traded: pd.DataFrame | None = None
 
     def block_starts(self, schedule: ScheduleSettings) -> range:
         """The first row of each out-of-sample block, from when there are members. The last may be short."""
@@ -48,11 +53,23 @@ class History:
 
     def window(self, end: int, length: int) -> Window:
         """The ``length`` rows before row ``end``, for the assets that were members as they ended."""
-        window = Window(self.returns.iloc[end - length : end]).with_days(self.daily)
+        window = Window(self._as_known(self.returns.iloc[end - length : end])).with_days(self.daily)
         if self.membership is None:
             return window
         assets = self.returns.columns
         return window.of_assets(assets[are_members(self.membership, assets, window.date)])
+
+    def _as_known(self, returns: pd.DataFrame) -> pd.DataFrame:
+        """A blank on the last day is a holiday only if the market is closed: the asset may have ended."""
+        if self.traded is None or returns.empty:
+            return returns
+        sessions = pd.DatetimeIndex(self.traded.index)
+        stopped = stopped_assets(
+            self.traded.to_numpy(), sessions, int(sessions.searchsorted(returns.index[-1]))
+        )
+        known = returns.copy()
+        known.loc[returns.index[-1], returns.columns.isin(self.traded.columns[stopped])] = np.nan
+        return known
 
     def since(self, row: int) -> "History":
         """The same history without the rows before ``row``."""
@@ -70,7 +87,7 @@ def prepare_history(
 
     ``daily`` keeps the daily returns too.
     """
-    market = data if isinstance(data, MarketData) else _as_market(data)
+    market = data if isinstance(data, MarketData) else market_of_returns(data)
     if frequency is None and market.frequency is not None:
         frequency = min("weekly", market.frequency, key=PERIODS_PER_YEAR.__getitem__)
     membership, notices = membership_from(membership), (*market.notices, *market.frequency_notices(frequency))
@@ -79,13 +96,19 @@ def prepare_history(
             raise DataError(f"{market.source} has no dates, so --membership cannot apply. Leave it out.")
         membership = membership.named_as(market.identities)
         notices = (*notices, *check_members(membership, market.values.columns))
+    returns = market.returns(frequency)
     carried = market.values.ffill() if market.kind == "prices" else market.values.fillna(0.0)
-    earned = replace(market, values=carried).returns(frequency).fillna(0.0)
+    earned = replace(market, values=carried).returns(frequency).reindex(returns.index).fillna(0.0)
+    has_blanks = (market.kind, market.frequency) == ("returns", "daily") and market.values.isna().any(
+        axis=None
+    )
+    traded = market.values.notna() if has_blanks else None
     days = daily_returns_of(market) if daily else None
-    return History(market.returns(frequency), earned, frequency, membership, market.source, notices, days)
+    return History(returns, earned, frequency, membership, market.source, notices, days, traded)
 
 
-def _as_market(frame: pd.DataFrame) -> MarketData:
+def market_of_returns(frame: pd.DataFrame) -> MarketData:
+    """Check a user's table of returns, which may have gaps."""
     # Gaps are settled window by window; the other checks of an allocator's input apply to the whole table.
     has_gaps = isinstance(frame, pd.DataFrame) and frame.isna().to_numpy().any()
     check_returns(frame.fillna(frame.median(numeric_only=True).fillna(0.0)) if has_gaps else frame)
@@ -93,7 +116,10 @@ def _as_market(frame: pd.DataFrame) -> MarketData:
     returns = pd.DataFrame(values, index=_checked_index(frame.index), columns=frame.columns.map(str))
     if returns.iloc[0].isna().all():  # the row that pct_change() leaves
         returns = returns.iloc[1:]
-    return MarketData(returns, "returns", infer_frequency(returns.index))
+    frequency, notes = infer_frequency(returns.index), Notes()
+    if has_gaps and frequency == "daily":  # some blanks will count as 0
+        note_gaps(returns, "returns", frequency, notes)
+    return MarketData(returns, "returns", frequency, tuple(notes.notices))
 
 
 def _checked_index(index: pd.Index) -> pd.Index:
@@ -113,3 +139,6 @@ def _checked_index(index: pd.Index) -> pd.Index:
             "The rows must run from oldest to newest, each date once. Sort them and drop repeats."
         )
     return index
+
+
+_as_market = market_of_returns

@@ -14,11 +14,16 @@ def daily_returns(
     cash_buffer=0.0,
     interest=0.0,
     borrow_fee=0.0,
+    exchange_rates=None,
 ):
     """Size whole shares at a rebalance's close, and trade each at its next close.
 
     From the first rebalance, each night pays 1/365 of the yearly rates on the balances of the last close.
+    ``exchange_rates`` maps each foreign asset to the dated price of its unit, which applies to its closes.
     """
+    close = close.copy()
+    for asset, quotes in (exchange_rates or {}).items():
+        close[asset] *= [quotes[:day].iloc[-1] for day in close.index]
     nights = pd.date_range(close.index[0], close.index[-1])
     rates = (
         interest.reindex(nights, method="ffill")

@@ -5,14 +5,14 @@ from typing import Any
 import click
 
 from drpo_zipline.cli.flags import FILE, JSON, Option, command, reading_options
-from drpo_zipline.data.selectors import SIDE_FILES
+from drpo_zipline.data.selectors import LIST_FILES
 
 _AS = Option(
     "as",
     "Read FILE as the file of this flag. [default: as prices or returns]",
     "Data",
-    type=click.Choice(list(SIDE_FILES), case_sensitive=False),
-    metavar="|".join(SIDE_FILES),
+    type=click.Choice(list(LIST_FILES), case_sensitive=False),
+    metavar="|".join(LIST_FILES),
 )
 _CONFIG = Option("config", "A TOML file of settings, for what it says about reading.", "Data", metavar="FILE")
 

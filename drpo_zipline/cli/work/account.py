@@ -12,7 +12,7 @@ from drpo_zipline.cli.terminal import show_notices
 from drpo_zipline.config.run_config import Config
 from drpo_zipline.data.market import MarketData, MomentData
 from drpo_zipline.errors import DataError, SettingsError
-from drpo_zipline.explain.closes import last_traded_closes
+from drpo_zipline.explain.closes import in_account_currency, last_traded_closes
 from drpo_zipline.messages import listed
 from drpo_zipline.settings import Setting, TradingSettings, flag, parse_setting
 from drpo_zipline.settings.values import OTHER_ASSETS, Number, PerAsset
@@ -96,6 +96,9 @@ def _wants_trades(flags: Flags, config: Config) -> bool:
 
 def _prices(flags: Flags, config: Config, data: MarketData | MomentData | None) -> pd.Series:
     given = pd.Series(config.per_asset(_PRICES, flags["prices"]), dtype=float)
+    if isinstance(data, MarketData):
+        given, conversions = in_account_currency(given, data)
+        show_notices(conversions)
     closes, notices = last_traded_closes(data) if isinstance(data, MarketData) else (given.iloc[:0], ())
     if len(unpriced := closes.index.difference(given.index)):
         show_notices([f"{notice} --prices overrides them." for notice in notices])

@@ -16,6 +16,7 @@ from drpo_zipline.data.cleaning.quality import (
     without_zero_prices,
 )
 from drpo_zipline.data.cleaning.units import check_units
+from drpo_zipline.data.currencies.conversion import plan_conversion
 from drpo_zipline.data.frequency import infer_frequency
 from drpo_zipline.data.market import Bars, MarketData
 from drpo_zipline.data.notes import Notes
@@ -31,10 +32,14 @@ _MOST_NOTES = 12
 def market_data(
     panel: Panel, source: str, options: ReadOptions, notes: Notes, fewest_rows: int
 ) -> MarketData:
-    """Name, check and adjust the panel's values. Fewer than ``fewest_rows`` of them are an error."""
+    """Name, check, adjust and convert the panel's values. Fewer than ``fewest_rows`` of them are an error."""
     panel = align_periods(name_assets(panel, notes))
     kind, frequency = _kind_and_frequency(panel, options.kind, notes, fewest_rows)
     panel = without_impossible_values(panel, kind, notes)
+    conversion = plan_conversion(panel, kind, frequency, options, notes)
+    panel = panel.with_fields({}, without=["currency"])
+    if conversion is not None:
+        panel = conversion.of_switching_assets(panel)
     if kind == "prices":
         panel = check_units(without_zero_prices(panel, notes), kind, notes, repair=options.repair_units)
         panel = adjust(panel, options.closes, notes)
@@ -45,7 +50,9 @@ def market_data(
     moves = Notes()  # judged before the delistings, which are no suspects, and told last
     if kind == "prices" or frequency in ("daily", "weekly"):
         note_suspect_moves(panel.frame(panel.fields["values"]), kind, moves)
-    panel = drop_empty(apply_delistings(panel, kind, notes), notes)
+    panel = apply_delistings(panel, kind, notes)
+    rates = None if conversion is None else conversion.table(panel)
+    panel = drop_empty(panel if conversion is None else conversion.of_the_rest(panel, notes), notes)
     frame, frequency = panel.frame(panel.fields["values"]), infer_frequency(panel.index)
     _require_history(len(frame), fewest_rows)
     note_gaps(frame, kind, frequency, notes)
@@ -61,6 +68,8 @@ def market_data(
         _few(notes.remarks, "remark"),
         panel.aliases,
         () if options.skip_bad_cells else tuple(notes.bad_cells),
+        None if conversion is None else conversion.currency,
+        None if rates is None or rates.empty else rates.loc[frame.index],
     )
 
 

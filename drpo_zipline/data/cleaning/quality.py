@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from drpo_zipline.data.cleaning.units import changes_of_unit, growth_from_last_price
+from drpo_zipline.data.closed_markets import closed_days, opening_row
 from drpo_zipline.data.eligibility import first_cell
 from drpo_zipline.data.frequency import LONGEST_HOLIDAY, PERIODS_PER_YEAR
 from drpo_zipline.data.notes import BadCell, Notes
@@ -16,6 +17,9 @@ from drpo_zipline.messages import counted, listed, row_name, shown
 _LARGE_MOVE = 1.25
 _ORDINARY_MOVES = 10  # a suspect move is also this many times the asset's median move
 _SPLIT_LIKE_MOVE = 1.8
+_CLOSED = "with blanks read as closed markets"
+_MONDAY, _TUESDAY = 0, 1
+_ENOUGH_WEEKS = 4
 
 
 def drop_empty(panel: Panel, notes: Notes) -> Panel:
@@ -78,22 +82,18 @@ def without_zero_prices(panel: Panel, notes: Notes) -> Panel:
 
 def note_gaps(values: pd.DataFrame, kind: str, frequency: str | None, notes: Notes) -> None:
     """Count late starts, early ends and missing values between them, and name long breaks in the dates."""
-    known = ~np.isnan(values.to_numpy())
-    first, last = known.argmax(axis=0), len(known) - 1 - known[::-1].argmax(axis=0)
-    gaps = last - first + 1 - known.sum(axis=0)
-    for count, what in (
-        ((first > 0).sum(), "starting late"),
-        ((last < len(known) - 1).sum(), "ending early"),
-    ):
-        if count:
+    spans_known = coverage(values, frequency)
+    for column, what in (("late", "starting late"), ("early", "ending early"), ("closed", _CLOSED)):
+        if count := np.count_nonzero(spans_known[column]):
             notes.remarks.append(f"{counted(count, 'asset')} {what}")
-    if gaps.any():
+    if (gaps := spans_known["gaps"].to_numpy()).any():
         names = listed(values.columns[gaps > 0])
-        bridged = f"A price is carried over gaps of up to {LONGEST_HOLIDAY.days} days; beyond that, an"
         notes.notices.append(
             f"There are gaps of {counted(gaps.sum(), 'value')} in all, in {names}. "
-            f"{bridged if kind == 'prices' and frequency else 'An'} asset is left out of windows with a gap."
+            f"{_treatment_of_gaps(kind, frequency)} asset is left out of windows with a gap."
         )
+    if kind != "prices" and frequency == "daily":
+        _note_lost_mondays(values, notes)
     if frequency is not None:
         periods = np.diff(values.index.values) / np.timedelta64(1, "D") * PERIODS_PER_YEAR[frequency] / 365
         if (breaks := np.flatnonzero(periods > {"daily": 10, "weekly": 2.5}.get(frequency, 1.6))).size:
@@ -103,6 +103,40 @@ def note_gaps(values: pd.DataFrame, kind: str, frequency: str | None, notes: Not
             notes.notices.append(
                 f"The {frequency} dates have {counted(len(breaks), 'break')}: {listed(spans, 3)}."
             )
+
+
+def coverage(values: pd.DataFrame, frequency: str | None) -> pd.DataFrame:
+    """For each asset: whether it starts ``late`` or ends ``early``, and its ``gaps`` and ``closed`` days."""
+    known = ~np.isnan(values.to_numpy())
+    closed = closed_days(values) if frequency == "daily" else np.zeros_like(known)
+    accounted = known | closed
+    first, last = known.argmax(axis=0), len(known) - 1 - accounted[::-1].argmax(axis=0)
+    counts = {
+        "late": first > (opening_row(values) if frequency == "daily" else 0),
+        "early": last < len(known) - 1,
+        "gaps": last - first + 1 - accounted.sum(axis=0),
+        "closed": closed.sum(axis=0),
+    }
+    return pd.DataFrame(counts, index=values.columns)
+
+
+def _treatment_of_gaps(kind: str, frequency: str | None) -> str:
+    span = f"gaps of up to {LONGEST_HOLIDAY.days} days; beyond that, an"
+    if kind == "prices" and frequency:
+        return f"A price is carried over {span}"
+    return f"A return counts as 0 in {span}" if frequency == "daily" else "An"
+
+
+def _note_lost_mondays(returns: pd.DataFrame, notes: Notes) -> None:
+    """Returns taken row by row from prices with blank weekends lack the move from Friday to Monday."""
+    by_weekday = returns.notna().groupby(pd.DatetimeIndex(returns.index).dayofweek).sum()
+    counts = by_weekday.reindex(range(7), fill_value=0)
+    lost = (counts.loc[_MONDAY] == 0) & (counts.loc[_TUESDAY] >= _ENOUGH_WEEKS)
+    if lost.any():
+        notes.notices.append(
+            f"These never have a return on a Monday, so their moves over weekends are lost: "
+            f"{listed(returns.columns[lost])}. Give their prices, or measure each return from the last price."
+        )
 
 
 def suspect_moves(values: pd.DataFrame, kind: str) -> pd.DataFrame:

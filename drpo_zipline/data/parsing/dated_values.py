@@ -1,18 +1,24 @@
 """Files of dated numbers that are neither prices nor returns, such as interest or exchange rates."""
 
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
 
-from drpo_zipline.data.files.formats import open_document
+from drpo_zipline.data.files.formats import Document, open_document
 from drpo_zipline.data.files.sources import about, find_sources
 from drpo_zipline.data.notes import Notes
 from drpo_zipline.data.parsing.extraction import extract_panel
-from drpo_zipline.data.parsing.table_finder import find_tables
+from drpo_zipline.data.parsing.table_finder import Table, find_tables
 from drpo_zipline.data.read_options import ReadOptions
 from drpo_zipline.errors import DataError
 from drpo_zipline.storage.files import PathLike
+
+_ADVISED_PAIR = re.compile(r"(--(?:columns|where) '?)(?=[^\s=:]+=)")
+_ONLY_FOR_DATA = re.compile(r" or --columns return=HEADING, or name the one to read with --column:")
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,17 +30,41 @@ class DatedValues:
     notices: tuple[str, ...]
 
 
-def read_dated_values(path: PathLike, options: ReadOptions | None = None) -> DatedValues:
-    """Read the first table of a file in any layout, with none of the checks that prices and returns get."""
+def read_dated_values(
+    path: PathLike, options: ReadOptions | None = None, file: str | None = None
+) -> DatedValues:
+    """Read the first table of a file in any layout, with none of the checks that prices and returns get.
+
+    ``file`` is the flag that gave it, such as "interest", by which advice must address it.
+    """
     options, notes = options or ReadOptions(), Notes()
-    with about(path):
+    with about(path), side_file_advice(file):
         sources, _ = find_sources(Path(path))
         if len(sources) > 1:
             raise DataError("It holds several files. Give the path of one.")
         document = open_document(sources[0].content(), options.encoding)
-        tables = [table for grid in document.grids() for table in find_tables(grid, options)]
-        if not tables or tables[0].date_column is None:
-            raise DataError("It needs a date and a number on each line, such as 2024-01-31,5.25.")
-        panel = extract_panel(tables[0], sources[0].stem, options, notes, of_assets=False)
+        panel = extract_panel(
+            first_dated_table(document, options), sources[0].stem, options, notes, of_assets=False
+        )
     values = panel.frame(panel.fields["values"]).dropna(how="all")
     return DatedValues(values, panel.stated == "percent", (*document.notices, *notes.notices))
+
+
+def first_dated_table(document: Document, options: ReadOptions) -> Table:
+    """The first table of a document, which must have dates."""
+    tables = [table for grid in document.grids() for table in find_tables(grid, options)]
+    if not tables or tables[0].date_column is None:
+        raise DataError("It needs a date and a number on each line, such as 2024-01-31,5.25.")
+    return tables[0]
+
+
+@contextmanager
+def side_file_advice(file: str | None) -> Iterator[None]:
+    """Address the flags that an error advises to the side file, and drop those that cannot reach it."""
+    try:
+        yield
+    except DataError as error:
+        if file is None:
+            raise
+        text = _ONLY_FOR_DATA.sub(". Its columns are", str(error))
+        raise DataError(_ADVISED_PAIR.sub(rf"\1{file}:", text)) from None

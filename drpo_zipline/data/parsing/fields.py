@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from drpo_zipline.data.files.cells import Grid
 from drpo_zipline.data.notes import Notes
+from drpo_zipline.data.parsing.currency_codes import parse_currencies
 from drpo_zipline.data.parsing.layouts import Layout
 from drpo_zipline.data.parsing.numbers import find_decimal, parse_numbers
 from drpo_zipline.data.parsing.panel import Fields
@@ -61,6 +62,8 @@ def parse_fields(roles: Roles, layout: Layout, options: ReadOptions, notes: Note
         _read_crsp_codes(fields, "percent" if options.kind == "percent" else stated, notes)
     for field in signed & set(_DELISTINGS) if stated == "prices" else ():
         fields[field] = to_fraction(fields[field])
+    if (currencies := parse_currencies(roles, layout)) is not None:
+        fields["currency"] = currencies
     return ParsedFields(
         fields, "fractions" if layout.from_crsp and stated == "returns" else stated, decimal, bad
     )

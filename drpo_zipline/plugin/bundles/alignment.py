@@ -8,7 +8,7 @@ from exchange_calendars import ExchangeCalendar
 
 from drpo_zipline.data.cleaning.delistings import LEFT_OF_TOTAL_LOSS
 from drpo_zipline.data.eligibility import first_cell
-from drpo_zipline.data.frequency import infer_frequency
+from drpo_zipline.data.frequency import LONGEST_HOLIDAY, infer_frequency
 from drpo_zipline.data.identities import Alias, Identities
 from drpo_zipline.data.market import Bars, MarketData
 from drpo_zipline.errors import DataError
@@ -17,6 +17,7 @@ from drpo_zipline.plugin.bundles.traded_prices import as_traded
 from drpo_zipline.plugin.calendars import EARLIEST, detect_calendar, open_calendar
 
 _INDEX_BASE = 100.0
+_DAYS_THAT_SHOW_A_WEEK = 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +39,16 @@ class SessionBars:
     aliases: tuple[Alias, ...] = ()
 
 
-def align(data: MarketData | pd.DataFrame, calendar: str | None) -> SessionBars:
-    """Place daily data on a calendar by date. zipline only counts the rows, which can shift prices."""
-    market = _from_frame(data) if isinstance(data, pd.DataFrame) else data
+def align(data: MarketData | pd.DataFrame, calendar: str | None, *, own_dates: bool = False) -> SessionBars:
+    """Place daily data on a calendar by date. zipline only counts the rows, which can shift prices.
+
+    Prices made from returns begin a session before them, unless they must keep to the data's ``own_dates``.
+    """
+    market = market_of_prices(data) if isinstance(data, pd.DataFrame) else data
     bars, notices = _daily_bars(market)
-    dates = bars.close.dropna(how="all").index
+    dates = bars.close.iloc[market.first_common_row :].dropna(how="all").index
+    if skipped := market.first_common_row:
+        notices.append(f"Left out the first {counted(skipped, 'date')}, before every market had opened.")
     if dates.empty or dates[-1] < EARLIEST:
         raise DataError(
             f"{market.source} has no price after {EARLIEST.year - 1}, and zipline's calendars start in "
@@ -61,6 +67,8 @@ def align(data: MarketData | pd.DataFrame, calendar: str | None) -> SessionBars:
     notices += _calendar_notices(dates, sessions, exchange)
     if not priced.all():
         notices.append(f"Left out, with no price on any session: {listed(priced.index[~priced])}.")
+    if market.kind == "returns" and not own_dates:
+        close = _with_base_prices(close, market.values, exchange)
     volume, volume_notices = _volume(bars.volume, close)
     given = {"open": bars.open, "high": bars.high, "low": bars.low}
     dividends, splits = _actions(bars, close)
@@ -77,7 +85,8 @@ def align(data: MarketData | pd.DataFrame, calendar: str | None) -> SessionBars:
     )
 
 
-def _from_frame(prices: pd.DataFrame) -> MarketData:
+def market_of_prices(prices: pd.DataFrame) -> MarketData:
+    """Check a user's table of adjusted closes."""
     if not isinstance(prices.index, pd.DatetimeIndex) or prices.index.hasnans:
         raise DataError("Prices need a date for every row, as a DatetimeIndex. Use set_index with the dates.")
     text = [name for name, dtype in prices.dtypes.items() if dtype.kind not in "fiu"]
@@ -113,11 +122,15 @@ def _daily_bars(market: MarketData) -> tuple[Bars, list[str]]:
     if len(clashes):
         raise DataError(f"zipline ignores letter case, so these names clash: {listed(clashes)}. Rename them.")
     if market.kind == "prices":
-        return as_traded(market.bars or Bars(market.values)), []
-    return _compounded(market.values, None if market.bars is None else market.bars.traded)
+        return as_traded(market.bars or Bars(market.values), market.exchange_rates), []
+    return _compounded(
+        market.values, None if market.bars is None else market.bars.traded, market.exchange_rates
+    )
 
 
-def _compounded(returns: pd.DataFrame, traded: pd.DataFrame | None) -> tuple[Bars, list[str]]:
+def _compounded(
+    returns: pd.DataFrame, traded: pd.DataFrame | None, exchange_rates: pd.DataFrame | None
+) -> tuple[Bars, list[str]]:
     """zipline reads a price of zero as missing, and would pay out a bankrupt asset at the price before."""
     notices = [f"Daily returns were compounded into prices from {_INDEX_BASE:g}."] if traded is None else []
     lost = returns <= -1
@@ -127,7 +140,28 @@ def _compounded(returns: pd.DataFrame, traded: pd.DataFrame | None) -> tuple[Bar
             f"in place of 100%: {listed(returns.columns[lost.any()])}."
         )
     index = _INDEX_BASE * (1 + returns).mask(lost, LEFT_OF_TOTAL_LOSS).cumprod()
-    return as_traded(Bars(index.mask(lost.cummax().shift(fill_value=False)), traded=traded)), notices
+    return as_traded(
+        Bars(index.mask(lost.cummax().shift(fill_value=False)), traded=traded), exchange_rates
+    ), notices
+
+
+def _with_base_prices(close: pd.DataFrame, returns: pd.DataFrame, calendar: ExchangeCalendar) -> pd.DataFrame:
+    """Give each asset the price from which its first return was measured, on its own previous weekday."""
+    sessions = calendar.sessions_in_range(
+        max(close.index[0] - LONGEST_HOLIDAY, calendar.first_session), close.index[-1]
+    )
+    prices, weekdays = close.reindex(sessions).to_numpy(copy=True), sessions.dayofweek.to_numpy()
+    growth = (1 + returns.reindex(index=sessions, columns=close.columns).to_numpy()).clip(
+        min=LEFT_OF_TOTAL_LOSS
+    )
+    eve = sessions.searchsorted(close.index[0]) - 1  # one first row serves every market
+    for asset in range(prices.shape[1]):
+        priced = np.flatnonzero(~np.isnan(prices[:, asset]))
+        earlier = np.flatnonzero(np.isin(weekdays[: priced[0]], weekdays[priced[:_DAYS_THAT_SHOW_A_WEEK]]))
+        if earlier.size:
+            prices[max(earlier[-1], eve), asset] = prices[priced[0], asset] / growth[priced[0], asset]
+    extended = pd.DataFrame(prices, sessions, close.columns)
+    return extended.loc[extended.first_valid_index() :]
 
 
 def _calendar_notices(dates: pd.Index, sessions: pd.Index, calendar: ExchangeCalendar) -> list[str]:
@@ -184,3 +218,6 @@ def _actions(bars: Bars, close: pd.DataFrame) -> tuple[pd.DataFrame | None, pd.D
     return pd.DataFrame(dividends, close.index, close.columns), pd.DataFrame(
         splits, close.index, close.columns
     )
+
+
+_from_frame = market_of_prices

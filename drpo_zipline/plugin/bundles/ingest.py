@@ -39,7 +39,7 @@ def ingest(data: MarketData | pd.DataFrame, name: str, *, calendar: str | None =
     from the dates where that is beyond doubt. If anything fails, the previous ingestion stays in use.
     """
     check_bundle_name(name)
-    bundle = store(scale_for_storage(align(data, calendar)), bundle_folder(name))
+    bundle = store(scale_for_storage(align(data, calendar, own_dates=True)), bundle_folder(name))
     register_bundles()
     return replace(bundle, notices=(*bundle.notices, *_set_up_extension()))
 

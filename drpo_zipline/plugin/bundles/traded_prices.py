@@ -11,18 +11,21 @@ from drpo_zipline.data.market import Bars
 _LEAST_EVENT = 1e-4  # of the price
 _LARGEST_DIVIDEND = 0.15  # a larger step is a split: 5-for-4 is 0.25
 _MOST_DECIMALS = 6
+_DECIMALS_OF_A_DIVISION = 9  # those beyond are floating-point noise
 
 
-def as_traded(bars: Bars) -> Bars:
+def as_traded(bars: Bars, exchange_rates: pd.DataFrame | None = None) -> Bars:
     """Undo the adjustment: each step in the ratio of the two closes becomes a dividend or a split.
 
     Every total return stays exactly as it was, and the closes are the traded ones up to the file's rounding.
+    That rounding shows only in the currency of the quotes, to which ``exchange_rates`` lead back.
     """
     if bars.traded is None:
         return bars
     close = bars.close
+    quoted = [_as_quoted(frame, exchange_rates) for frame in (close, bars.traded)]
     factors = pd.DataFrame(
-        {name: _factors(close[name].to_numpy(), bars.traded[name].to_numpy()) for name in close}, close.index
+        {name: _factors(*(frame[name].to_numpy() for frame in quoted)) for name in close}, close.index
     )
     steps = (factors / factors.shift()).fillna(1.0)
     paid = (steps > 1) & (steps <= 1 + _LARGEST_DIVIDEND)
@@ -37,6 +40,13 @@ def as_traded(bars: Bars) -> Bars:
         splits=splits if bars.splits is None else splits * bars.splits,
         traded=None,
     )
+
+
+def _as_quoted(prices: pd.DataFrame, exchange_rates: pd.DataFrame | None) -> pd.DataFrame:
+    if exchange_rates is None:
+        return prices
+    rates = exchange_rates.reindex(index=prices.index, columns=prices.columns, fill_value=1.0)
+    return (prices / rates).round(_DECIMALS_OF_A_DIVISION)
 
 
 def _factors(adjusted: Vector, traded: Vector) -> Vector:

@@ -85,6 +85,42 @@ def test_london_beside_new_york_reconciles():
     assert_reconciles(run, "S", prices.reindex(pd.bdate_range(*prices.index[[0, -1]])), **FINANCED)
 
 
+def london_in_pence(tmp_path, pounds):
+    """New York's A and B in dollars beside London's C and D in pence, read for an account in dollars."""
+    prices = random_prices("AB").join(100 * random_prices("CD", calendar="XLON", seed=1), how="outer")
+    prices.to_csv(tmp_path / "prices.csv", index_label="date")
+    pounds.to_csv(tmp_path / "fx.csv", index_label="date", header=["GBPUSD"])
+    options = {"currency": "USD", "fx": tmp_path / "fx.csv", "quoted_in": "*=USD,C=GBp,D=GBp"}
+    return prices, read_data(tmp_path / "prices.csv", **options)
+
+
+POUNDS = random_prices("P", start="2018-12-28", calendar="XNYS", seed=5)["P"] / 38
+
+
+def test_two_currencies_on_two_calendars_reconcile(tmp_path):
+    prices, data = london_in_pence(tmp_path, POUNDS)
+    steps = [{"A": 0.3, "C": 0.9, "D": -0.2}, {"A": 0.6, "B": 0.2, "C": 0.2}, {"A": 0.5, "D": 0.5}]
+    run = backtest(data, Scripted(steps), calendar="24/5", window=4, every=2, **FINANCED)
+    close = prices.reindex(pd.bdate_range(*prices.index[[0, -1]]))
+    assert_reconciles(run, "S", close, exchange_rates=dict.fromkeys("CD", POUNDS / 100), **FINANCED)
+
+
+def test_changing_exchange_rates_after_a_date_changes_nothing_up_to_it(tmp_path):
+    cut = pd.Timestamp("2019-03-29")
+
+    def runs(pounds):
+        data, allocator = london_in_pence(tmp_path, pounds)[1], MinVarianceAllocator()
+        return backtest(data, allocator, calendar="24/5", window=8, every=4), walk_forward(
+            data, allocator, window=8, every=4
+        )
+
+    for before, after in zip(runs(POUNDS), runs(POUNDS.mask(POUNDS.index > cut, 1.2 * POUNDS)), strict=True):
+        assert cut in [item.date for item in before.rebalances]
+        for one, other in zip(before.rebalances, after.rebalances, strict=True):
+            assert one.weights == other.weights or one.date > cut
+        assert list(before.returns["MV"] == after.returns["MV"])[:5] == list(before.returns.index <= cut)[:5]
+
+
 def test_changing_interest_rates_from_a_date_changes_nothing_up_to_it():
     rates, cut = wandering_rates(), pd.Timestamp("2019-03-29")
 
