@@ -13,6 +13,7 @@ from drpo_zipline.messages import listed, shown
 
 TICKER = "ticker"
 _QUALIFIED = re.compile(r"(.+) \[(.+)\]")
+_GROUPED = re.compile(r"[1-9]\d{0,2}([,.'\s]\d{3})+")
 _CUSIP_WITH_CHECK_DIGIT = re.compile(r"\d{3}[0-9A-Z]{5}\d")
 
 
@@ -35,9 +36,14 @@ def qualified(ticker: str, identifier: str) -> str:
     return f"{ticker} [{identifier}]"
 
 
+def ungrouped(identifier: str) -> str:
+    """An identifier without the thousands separators that a spreadsheet gave it, as in 10,001."""
+    return re.sub(r"\D", "", identifier) if _GROUPED.fullmatch(identifier) else identifier
+
+
 def plain_identifier(text: str) -> str:
     """One spelling for an identifier, which spreadsheets and pandas turn from 001078 into 1078 or 1078.0."""
-    return text.upper().removesuffix(".0").lstrip("0") or text
+    return ungrouped(text).upper().removesuffix(".0").lstrip("0") or text
 
 
 def _spellings(identifier: str) -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from drpo_zipline.data import limits
-from drpo_zipline.data.identities import TICKER, Alias, plain_identifier
+from drpo_zipline.data.identities import TICKER, Alias, plain_identifier, ungrouped
 from drpo_zipline.data.parsing.date_spellings import is_unmistakable_date
 from drpo_zipline.data.parsing.numbers import is_missing
 from drpo_zipline.data.parsing.roles import Roles
@@ -108,7 +108,7 @@ def _spells(
         if name == TICKER:
             texts = ["" if cell in _NO_TICKER else cell for cell in cells]
         else:
-            texts = ["" if is_missing(cell) else cell.removesuffix(".0") for cell in cells]
+            texts = ["" if is_missing(cell) else ungrouped(cell).removesuffix(".0") for cell in cells]
         spells[name] = np.array(texts, dtype=object)[codes[example]]
     return spells, spell_of_row
 

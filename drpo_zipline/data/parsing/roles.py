@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from drpo_zipline.data.files.cells import spread
+from drpo_zipline.data.identities import ungrouped
 from drpo_zipline.data.notes import ColumnRole
 from drpo_zipline.data.parsing.date_spellings import is_unmistakable_date
 from drpo_zipline.data.parsing.headings import Heading, read_heading
@@ -261,6 +262,8 @@ def _holds_names(roles: Roles, column: int) -> bool:
     cells = roles.sample(column)
     if column in roles.empty:
         return "NA" in cells  # the one ticker that spells "missing"
+    if role_of(label := roles.undecided[column]) == "id" and not may_be_ticker(label):
+        cells = list(map(ungrouped, cells))
     if any(re.fullmatch(r"-.*|\d*[.,]\d*[1-9]\d*(e.*)?", cell) for cell in cells if not is_missing(cell)):
         return False
     lasts = 2 * roles.variety(column) <= len(roles.table.rows) or roles.variety(column) == 1

@@ -240,3 +240,11 @@ def test_an_open_beside_its_close_gets_a_notice_and_two_share_classes_do_not(tmp
     assert "--columns close=Zu" in notices(close.shift() * noise)[0]
     assert not notices(close * noise)
     assert not notices(close * noise * 1.02)
+
+
+@pytest.mark.parametrize("separator", [",", ".", " "])
+def test_an_identifier_with_thousands_separators_still_decides(tmp_path, separator):
+    table = companies()
+    grouped = table.assign(permno=[f"{number:,}".replace(",", separator) for number in table["permno"]])
+    expected = read(tmp_path, table.to_csv(index=False)).values
+    assert_holds(read(tmp_path, grouped.to_csv(index=False)), expected)
