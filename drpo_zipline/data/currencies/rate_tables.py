@@ -16,7 +16,6 @@ from drpo_zipline.data.notes import Notes
 from drpo_zipline.data.parsing.currency_codes import currency_code
 from drpo_zipline.data.parsing.dated_values import first_dated_table, side_file_advice
 from drpo_zipline.data.parsing.extraction import extract_panel
-from drpo_zipline.data.parsing.numbers import is_missing
 from drpo_zipline.data.parsing.roles import start_roles
 from drpo_zipline.data.parsing.table_finder import Table
 from drpo_zipline.data.read_options import InMemory, ReadOptions
@@ -91,7 +90,7 @@ def _named_by_pair(table: Table, options: ReadOptions) -> tuple[Table, ReadOptio
         for column in sorted(roles.text)
         if roles.decided.get(column, ("", ""))[0] != "filter"
         and ("ignore", roles.label(column)) not in options.columns
-        and all(currency_code(cell) or pair_named(cell) or is_missing(cell) for cell in roles.sample(column))
+        and _mostly_currencies(roles.sample(column))
     ]
     if not naming or roles.heading.assets:
         return table, options
@@ -103,6 +102,10 @@ def _named_by_pair(table: Table, options: ReadOptions) -> tuple[Table, ReadOptio
         columns[naming[0]] = pc.binary_join_element_wise(*trimmed, "/")
         table = replace(table, grid=replace(table.grid, columns=columns))
     return table, replace(options, columns=(*options.columns, ("asset", str((pairs or naming)[0] + 1))))
+
+
+def _mostly_currencies(cells: list[str]) -> bool:
+    return 2 * sum(bool(currency_code(cell) or pair_named(cell)) for cell in cells) > len(cells)
 
 
 def _base_and_counter(headings: dict[int, str]) -> tuple[int, int]:

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from drpo_zipline.data.parsing.date_spellings import is_unmistakable_date
 from drpo_zipline.data.parsing.layouts import Layout
 from drpo_zipline.data.parsing.numbers import is_missing
 from drpo_zipline.data.parsing.roles import Roles
@@ -89,7 +90,7 @@ def _from_column(roles: Roles, column: int) -> np.ndarray:
     cells, places = roles.table.grid.distinct(column, roles.table.rows)
     given = {cell for cell in cells if not is_missing(cell)}
     unknown = sorted(cell for cell in given if currency_code(cell) is None)
-    if unknown and len(given) > 1:
+    if unknown and len(given) > 1 and not all(map(is_unmistakable_date, unknown)):  # Valuta is a date too
         raise DataError(
             f"The currency column holds {listed(unknown)}, where codes such as USD or GBp are needed. "
             f"Correct it, or use --columns ignore={roles.reference(column)} and --quoted-in."
