@@ -139,6 +139,3 @@ def _checked_index(index: pd.Index) -> pd.Index:
             "The rows must run from oldest to newest, each date once. Sort them and drop repeats."
         )
     return index
-
-
-_as_market = market_of_returns

@@ -107,6 +107,16 @@ def test_a_window_of_returns_depends_on_no_later_row():
     assert list(later) == ["Y", "A", "B", "C"]
 
 
+@pytest.mark.parametrize("as_column", [True, False])
+def test_a_benchmarks_closed_days_are_not_missing_returns(as_column):
+    prices = two_markets("24/7", end="2019-03-31")
+    returns = returns_of(prices)
+    data, benchmark = (returns, "A") if as_column else (returns.drop(columns="A"), returns["A"].dropna())
+    run = walk_forward(data, EqualWeightAllocator(), window=4, benchmark=benchmark)
+    expected = prices["A"].resample("W").last().pct_change()
+    np.testing.assert_allclose(run.benchmark, expected[run.returns.index], atol=1e-12)
+
+
 def test_golden_week_beside_a_coin_is_no_halt():
     prices = random_prices("X", end="2019-05-06", calendar="24/7").join(random_prices("A", calendar="XTKS"))
     returns = MarketData(prices, "prices", "daily").returns().iloc[-60:]

@@ -12,9 +12,8 @@ from drpo_zipline.data.eligibility import check_returns, moves_like_prices
 from drpo_zipline.data.frequency import infer_frequency
 from drpo_zipline.data.identities import Identities
 from drpo_zipline.data.market import Bars, MarketData
-from drpo_zipline.data.notes import Notes
 from drpo_zipline.data.read_options import ReadOptions
-from drpo_zipline.data.reader import read_with
+from drpo_zipline.data.reader import read_beside_data
 from drpo_zipline.errors import DataError, SettingsError
 from drpo_zipline.messages import counted, listed, row_name, shown
 from drpo_zipline.settings import parse_setting
@@ -173,11 +172,8 @@ def _from_file(text: str, assets: Identities, options: ReadOptions) -> Benchmark
         )
     path, words = found
     kind = words.pop() if words and words[-1] in _KINDS else None
-    spelling = ReadOptions(
-        kind=kind, encoding=options.encoding, date_order=options.date_order, decimal=options.decimal
-    )
     try:
-        market = read_with(path, spelling, Notes())
+        market = read_beside_data(path, kind, options)
     except DataError as error:
         hint = " For the benchmark, write the kind after the path, as in FILE:percent."
         raise DataError(f"The benchmark cannot be read. {error}{hint * ('--kind' in str(error))}") from None

@@ -4,16 +4,19 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from drpo_zipline.allocators.window import Window
 from drpo_zipline.allocators.wrapping import model_setting
+from drpo_zipline.data.closed_markets import stopped_assets
 from drpo_zipline.data.frequency import period_labels
 from drpo_zipline.data.market import MarketData
 from drpo_zipline.data.membership import Membership, are_members
 from drpo_zipline.research.benchmark.aligned import AlignedBenchmark, align_benchmark, is_coarser
 from drpo_zipline.research.benchmark.equal_weight import equal_weight
 from drpo_zipline.research.benchmark.sources import (
+    Benchmark,
     BenchmarkInput,
     Column,
     EqualWeight,
@@ -21,7 +24,7 @@ from drpo_zipline.research.benchmark.sources import (
     find_benchmark,
     take_column,
 )
-from drpo_zipline.research.history import History, _as_market, prepare_history
+from drpo_zipline.research.history import History, market_of_returns, prepare_history
 from drpo_zipline.storage.files import PathLike
 
 THE_TEST = "the test"
@@ -75,7 +78,7 @@ def benchmarked_history(
     cash: frozenset[str],
 ) -> BenchmarkedHistory:
     """`prepare_history` for the data without the benchmark's column, and with the benchmark."""
-    market = data if isinstance(data, MarketData) else _as_market(data)
+    market = data if isinstance(data, MarketData) else market_of_returns(data)
     market, source = set_apart(market, find_benchmark(benchmark, market.identities))
     history = prepare_history(market, frequency, membership, daily=daily)
     aligned = benchmark_of(market, source, history.frequency, history.membership, cash)
@@ -84,7 +87,21 @@ def benchmarked_history(
 
 def set_apart(market: MarketData, source: Source | None) -> tuple[MarketData, Source | None]:
     """Take a benchmark that is a column out of the data."""
-    return take_column(market, source.name) if isinstance(source, Column) else (market, source)
+    if isinstance(source, Column):
+        market, source = take_column(market, source.name)
+    return market, _with_closed_days(source, market) if isinstance(source, Benchmark) else source
+
+
+def _with_closed_days(benchmark: Benchmark, market: MarketData) -> Benchmark:
+    """Daily returns with 0 on the data's dates on which the benchmark's own market was closed."""
+    own, rows = benchmark.values, market.values.index
+    is_daily = benchmark.frequency == market.frequency == "daily" and isinstance(rows, pd.DatetimeIndex)
+    if benchmark.kind != "returns" or not is_daily:
+        return benchmark
+    traded = np.column_stack([market.values.notna(), own.reindex(rows).notna()])
+    blank = np.flatnonzero(~traded[:, -1]).tolist()
+    closed = rows[[row for row in blank if not stopped_assets(traded, pd.DatetimeIndex(rows), row)[-1]]]
+    return replace(benchmark, values=own.combine_first(pd.Series(0.0, closed))) if len(closed) else benchmark
 
 
 def benchmark_of(
@@ -108,7 +125,7 @@ def benchmark_of(
         return align_benchmark(source, rows, market.frequency)
     ends = rows[~period_labels(rows, frequency).duplicated(keep="last")]
     if market.kind == "returns" and ends[0] != rows[0]:
-        ends = ends.insert(0, period_labels(ends, frequency)[0].start_time - _DAY)
+        ends = ends.insert(0, min(period_labels(ends, frequency)[0].start_time - _DAY, rows[0]))
     return align_benchmark(source, ends, frequency)
 
 
