@@ -16,6 +16,7 @@ from drpo_zipline import (
     read_data,
     walk_forward,
 )
+from drpo_zipline.cli.work import results
 from tests.data.samples import companies, saved
 
 TABLE = companies()
@@ -100,7 +101,9 @@ def test_holders_bear_a_delisting_return(tmp_path, values, loss):
         assert returns.idxmin() == days[14]
 
 
-def test_a_comparison_does_without_an_excluded_assets_bad_cell(drpo):
+def test_a_comparison_does_without_an_excluded_assets_bad_cell(drpo, monkeypatch):
+    for drawing in ("write_tear_sheet", "save_overview"):  # most of the time, and not the subject here
+        monkeypatch.setattr(results, drawing, lambda run, file: file.touch())
     table = TABLE.copy()
     table.loc[table.index[table["permno"] == 10003][7], "close"] = -1
     table.to_csv("crsp.csv", index=False)
