@@ -11,7 +11,7 @@ from drpo_zipline.data.frequency import LONGEST_HOLIDAY
 _PATTERN_SESSIONS = 365  # over which two assets' trading days are compared
 _OPENING_SESSIONS = 15  # enough to show the weekdays on which an asset trades
 _SHARE_OF_A_MARKET = 0.1  # so many assets do not all list, or all stop, on one day by chance
-_MOST_MARKETS = 32
+_MOST_MARKETS = 20
 _WEEKEND = 2  # days
 
 
@@ -46,7 +46,7 @@ def stopped_assets(traded: np.ndarray, sessions: pd.DatetimeIndex, row: int) -> 
     paused = np.flatnonzero(stopped & recent.any(axis=0))
     days_still = recent[::-1, paused].argmax(axis=0)
     together = np.bincount(days_still)[days_still]
-    is_market = together >= max(2, _SHARE_OF_A_MARKET * recent.any(axis=0).sum())
+    is_market = together >= _size_of_a_market(recent.any(axis=0).sum())
     stopped[paused[is_market]] = False
     for asset, days in zip(paused[~is_market].tolist(), days_still[~is_market].tolist(), strict=True):
         stopped[asset] = not all(market_closed(traded, sessions, row - back, asset) for back in range(days))
@@ -120,38 +120,53 @@ def _within_a_holiday(own: np.ndarray, sessions: pd.DatetimeIndex) -> np.ndarray
 
 
 def closed_days(values: pd.DataFrame) -> np.ndarray:
-    """Flag the blanks on which an asset's market was closed. This uses hindsight, so it serves reports only.
+    """Flag the blanks on which an asset's market was closed. This uses hindsight, so it is for reports."""
+    traded, sessions = np.asfortranarray(values.notna()), pd.DatetimeIndex(values.index)
+    pauses = np.zeros_like(traded)
+    for asset in np.flatnonzero(~traded.all(axis=0)).tolist():
+        pauses[:, asset] = ~traded[:, asset] & _within_a_holiday(traded[:, asset], sessions)
+    if not pauses.any():
+        return pauses
+    pauses &= ~_after_last_trade(traded, sessions)
+    weekdays = sessions.dayofweek.to_numpy()
+    weeks = np.array([traded[weekdays == day].any(axis=0) for day in range(7)])
+    holidays = _holidays_by_market(traded, weeks)
+    if holidays is None:  # so many patterns are gaps, and only a blank that many share is a holiday
+        paused = pauses.sum(axis=1)
+        holidays = (paused >= _size_of_a_market(paused + traded.sum(axis=1)))[:, None]
+    return pauses & (holidays | ~weeks[weekdays] | _has_a_twin(traded))
+
+
+def _holidays_by_market(traded: np.ndarray, weeks: np.ndarray) -> np.ndarray | None:
+    """Give each asset the blanks of the fullest one in its market; None if that takes too many markets.
 
     An asset belongs to the market of a fuller one that has its weekdays and traded whenever it did.
     """
-    traded, sessions = values.notna().to_numpy(), pd.DatetimeIndex(values.index)
-    closed = np.zeros_like(traded)
-    if traded.all():
-        return closed
-    weekdays = sessions.dayofweek.to_numpy()
-    weeks = np.array([traded[weekdays == day].any(axis=0) for day in range(7)])
+    holidays = np.zeros_like(traded)
     markets: list[int] = []
     for asset in np.argsort(-traded.sum(axis=0), kind="stable").tolist():
-        own = traded[:, asset]
-        peer = next((other for other in markets if _is_peer(traded, weeks, other, asset)), None)
-        if peer is None and len(markets) < _MOST_MARKETS:
+        fullest = next((other for other in markets if _is_peer(traded, weeks, other, asset)), asset)
+        if fullest == asset:
             markets.append(asset)
-        holidays = ~own if peer is None else ~traded[:, peer]
-        closed[:, asset] = ~own & (holidays | ~weeks[weekdays, asset]) & _within_a_holiday(own, sessions)
-    return (closed | _shared_holidays(traded, sessions)) & ~_after_last_trade(traded, sessions)
+        if len(markets) > _MOST_MARKETS:
+            return None
+        holidays[:, asset] = ~traded[:, fullest]
+    return holidays
 
 
 def _is_peer(traded: np.ndarray, weeks: np.ndarray, other: int, asset: int) -> bool:
-    return not (weeks[:, other] & ~weeks[:, asset]).any() and bool(traded[traded[:, asset], other].all())
+    return not (weeks[:, other] & ~weeks[:, asset]).any() and not (traded[:, asset] & ~traded[:, other]).any()
 
 
-def _shared_holidays(traded: np.ndarray, sessions: pd.DatetimeIndex) -> np.ndarray:
+def _has_a_twin(traded: np.ndarray) -> np.ndarray:
     """Assets with the very same blanks are a market, even if another market never closes without them."""
-    shared = np.zeros_like(traded)
-    patterns = pd.Series([column.tobytes() for column in np.packbits(traded, axis=0).T])
-    for asset in np.flatnonzero(patterns.duplicated(keep=False).to_numpy() & ~traded.all(axis=0)).tolist():
-        shared[:, asset] = ~traded[:, asset] & _within_a_holiday(traded[:, asset], sessions)
-    return shared
+    patterns = pd.Series([np.packbits(own).tobytes() for own in traded.T])
+    return patterns.duplicated(keep=False).to_numpy()
+
+
+def _size_of_a_market(assets: np.ndarray) -> np.ndarray:
+    """How many of so many assets must fall still together to be taken for a market."""
+    return np.maximum(2, _SHARE_OF_A_MARKET * assets)
 
 
 def _after_last_trade(traded: np.ndarray, sessions: pd.DatetimeIndex) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from drpo_zipline.allocators.window import Window, daily_returns_of
-from drpo_zipline.data.cleaning.quality import note_gaps
+from drpo_zipline.data.cleaning.quality import CLOSED_MARKETS, note_gaps
 from drpo_zipline.data.closed_markets import stopped_assets
 from drpo_zipline.data.eligibility import check_returns
 from drpo_zipline.data.frequency import PERIODS_PER_YEAR, infer_frequency
@@ -119,6 +119,8 @@ def market_of_returns(frame: pd.DataFrame) -> MarketData:
     frequency, notes = infer_frequency(returns.index), Notes()
     if has_gaps and frequency == "daily":  # some blanks will count as 0
         note_gaps(returns, "returns", frequency, notes)
+        if CLOSED_MARKETS in " ".join(notes.remarks):
+            notes.notices.append("Blank returns on days when an asset's own market was closed count as 0.")
     return MarketData(returns, "returns", frequency, tuple(notes.notices))
 
 

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from drpo_zipline import EqualWeightAllocator, MarketData, backtest, walk_forward
+from drpo_zipline.data.cleaning.quality import coverage
 from drpo_zipline.data.eligibility import eligible_returns
 from drpo_zipline.data.frequency import period_labels, periods_per_year
 from drpo_zipline.research.history import prepare_history
@@ -85,6 +86,16 @@ def test_a_real_gap_listing_and_delisting_are_still_told(tmp_path):
     assert "gaps of 1 value in all, in A." in data.notices[0]
     returns = MarketData(returns_of(prices), "returns", "daily").returns("weekly")
     assert list(returns.columns[returns.isna().any()]) == ["B", "C"]
+
+
+def test_scattered_blanks_among_many_assets_are_gaps_and_shared_ones_holidays():
+    prices = random_prices([f"S{number}" for number in range(60)])
+    for number in range(60):
+        prices.iloc[5 + number, number] = np.nan
+    prices.iloc[100, :15] = np.nan
+    found = coverage(prices, "daily")
+    assert (found["gaps"] == 1).all()
+    assert list(found["closed"]) == [1] * 15 + [0] * 45
 
 
 def test_the_first_window_holds_the_stocks_though_the_coin_begins_alone():

@@ -17,7 +17,7 @@ from drpo_zipline.messages import counted, listed, row_name, shown
 _LARGE_MOVE = 1.25
 _ORDINARY_MOVES = 10  # a suspect move is also this many times the asset's median move
 _SPLIT_LIKE_MOVE = 1.8
-_CLOSED = "with blanks read as closed markets"
+CLOSED_MARKETS = "with blanks read as closed markets"
 _MONDAY, _TUESDAY = 0, 1
 _ENOUGH_WEEKS = 4
 
@@ -83,7 +83,7 @@ def without_zero_prices(panel: Panel, notes: Notes) -> Panel:
 def note_gaps(values: pd.DataFrame, kind: str, frequency: str | None, notes: Notes) -> None:
     """Count late starts, early ends and missing values between them, and name long breaks in the dates."""
     spans_known = coverage(values, frequency)
-    for column, what in (("late", "starting late"), ("early", "ending early"), ("closed", _CLOSED)):
+    for column, what in (("late", "starting late"), ("early", "ending early"), ("closed", CLOSED_MARKETS)):
         if count := np.count_nonzero(spans_known[column]):
             notes.remarks.append(f"{counted(count, 'asset')} {what}")
     if (gaps := spans_known["gaps"].to_numpy()).any():
