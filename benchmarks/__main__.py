@@ -11,6 +11,7 @@ PAGE = Path(__file__).resolve().parents[1] / "docs" / "benchmarks.md"
 SECTIONS = (
     "paper",
     "large",
+    "hard",
     "mandates",
     "minimum_variance",
     "models",

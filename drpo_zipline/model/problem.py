@@ -129,8 +129,7 @@ class Problem:
 
     def deviation(self, weights: Vector) -> float:
         """The standard deviation of a portfolio's return."""
-        held = np.flatnonzero(weights)
-        return math.sqrt(max(float(weights[held] @ self.covariance.among(held) @ weights[held]), 0.0))
+        return math.sqrt(max(float(weights @ (self.covariance @ weights)), 0.0))
 
     def violations(self, weights: Vector) -> list[str]:
         """Name each constraint that ``weights`` breaks."""

@@ -1,5 +1,6 @@
 """A covariance with few factors is solved as it stands, and gives the answers of its dense matrix."""
 
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -37,17 +38,18 @@ def test_the_factor_form_matches_enumeration(seed, without_heuristics):
 
 
 @pytest.mark.parametrize("constraints", [(), (c.MaxWeight(0.4), c.MinWeight(0.3))])
-def test_more_assets_than_a_dense_matrix_allows_are_solved_without_one(constraints, monkeypatch):
-    matrix = Quadratic.matrix
-
-    def only_for_few(quadratic):
-        assert len(quadratic.diagonal) <= 1000
-        return matrix(quadratic)
-
-    monkeypatch.setattr(Quadratic, "matrix", only_for_few)
-    monkeypatch.setattr(FactorCovariance, "matrix", None)
-    solution = solve(wide_problem(MAX_ASSETS + 1, constraints=constraints), SolverSettings())
+def test_more_assets_than_a_dense_matrix_allows_are_solved_without_one(constraints):
+    size = MAX_ASSETS + 1
+    settings = SolverSettings(method="branch-and-bound", threads=1)
+    solve(wide_problem(5, constraints=constraints), settings)  # Loads the compiled code.
+    tracemalloc.start()
+    try:
+        solution = solve(wide_problem(size, constraints=constraints), settings)
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
     assert solution.status == "optimal"
+    assert peak < 0.7 * 8 * size**2
 
 
 def test_many_factors_count_as_dense():

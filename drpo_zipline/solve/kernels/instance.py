@@ -34,7 +34,7 @@ _SMALLEST_SCALE = 1e-6
 # The ceiling clears the highest objective by this factor and by 1, so that no rounding can bridge the two.
 _HEADROOM = 1.01
 # A relaxation holds a few times k legs. If one ever wanted more than this, its bound would only be weaker.
-_MOST_MEMBERS = 2000
+_MOST_MEMBERS = 1500
 
 
 def most_members(legs: int, k: int) -> int:

@@ -39,10 +39,15 @@ def presolve(search: Search, start: Vector | None) -> None:
         search.offer_portfolio(start)
     _try_calmest_legs(search)
     search.control.allow_stopping()
+    # In factor form the split costs nothing, and keeps a relaxation from spreading over thousands of legs.
+    # Otherwise it takes an eigenvalue, which a problem whose k does not bind can do without.
+    if not search.covariance.is_dense:
+        search.split = uniform_split(search)
     _try_without_cardinality(search)
     if search.is_over:
         return
-    search.split = uniform_split(search)
+    if search.covariance.is_dense:
+        search.split = uniform_split(search)
     relax_root(search, (search.best.deviation, search.best.deviation))
     guides = [search.worker.point.weights]
     if start is not None:

@@ -22,6 +22,8 @@ In 2 and 3, X is over-relaxed: moved further from the old R. G is then renewed b
 relaxation. It is kept as a running average, and without its factor w, which the length makes up for: that is
 as long as `_TOTAL_STEP` and `_PEAK_STEP` allow, given the sum and the largest of ``y^2 / z``.
 
+With short selling the cap itself is tuned too; see `short_limit`.
+
 All matrices are scaled to unit variances. The iterates are rough, in single precision, and need not converge.
 Only `SplitAdmm.certified_split` has to be right.
 """
@@ -32,6 +34,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from drpo_zipline.solve.presolve.short_limit import ShortLimitProducts
 from drpo_zipline.arrays import Matrix, Vector
 from drpo_zipline.estimation.covariance.forms import FactorCovariance
 from drpo_zipline.solve.kernels.instance import Legs, Split
@@ -81,7 +84,10 @@ class SplitAdmm:
         self._legs = search.legs
         self._deviations = _units(search.covariance.diagonal)
         self._shift = _SHIFT / np.mean(self._deviations**-2.0)
-        self._cap = self._exact_cap().astype(np.float32)
+        self._cap = self._fixed_cap = self._exact_cap().astype(np.float32)
+        self._products: ShortLimitProducts | None = None
+        if (self._legs.sign < 0).any():
+            self._products = ShortLimitProducts(self._legs, search.problem.limits.max_short or 0.0, self._deviations)
         self._remainder = self._scaled(search.split.remainder.matrix(), search.split.shift).astype(np.float32)
         self._dual = np.zeros_like(self._remainder)
         self._iterations = 0
@@ -111,6 +117,8 @@ class SplitAdmm:
         definite.
         """
         cap = self._exact_cap()
+        if self._products is not None:
+            cap += self._products.matrix(np.float64)
         remainder = np.minimum((self._remainder + self._remainder.T) / 2, cap)
         if not np.isfinite(remainder).all():
             return None
@@ -128,11 +136,21 @@ class SplitAdmm:
         length = np.float32(self._step_factor * longest)
 
         capped = self._remainder + self._dual
-        diagonal = np.diag(capped) - length * (diagonal_gain + _SPREAD * total / len(sizes))
+        diagonal_step = length * (diagonal_gain + _SPREAD * total / len(sizes))
+        diagonal = np.diag(capped) - diagonal_step
         capped += length * pairs
+        if self._products is not None:
+            self._lift_cap(self._products, capped, diagonal_step + length * np.diag(pairs))
         np.minimum(capped, self._cap, out=capped)
         np.fill_diagonal(capped, np.minimum(diagonal, np.diag(self._cap) - _RESERVE))
         return capped
+
+    def _lift_cap(self, products: ShortLimitProducts, uncapped: RoughMatrix, gain_of_d: Vector) -> None:
+        """The bound gains from a higher cap where the cap cuts X down, and on the diagonal, which adds to d."""
+        pressure = np.maximum(uncapped - self._cap, 0)
+        np.fill_diagonal(pressure, gain_of_d)
+        products.climb(pressure)
+        self._cap = self._fixed_cap + products.matrix(np.float32)
 
     def _project_onto_semidefinite(self, capped: RoughMatrix) -> None:
         """Updates 2 and 3, which share one eigenvalue decomposition. ``capped`` is overwritten with V."""
@@ -178,10 +196,13 @@ class SplitAdmm:
         self._legs = self._search.legs
         self._deviations = self._deviations[keep]
         self._cap = self._cap[square]
+        self._fixed_cap = self._cap if self._products is None else self._fixed_cap[square]
         self._remainder = self._remainder[square]
         self._dual = self._dual[square]
         self._gradient = _Gradient(self._gradient.pairs[square], self._gradient.diagonal[keep])
         self._negative_part.restrict(keep)
+        if self._products is not None:
+            self._products.restrict(keep)
 
     def _exact_cap(self) -> Matrix:
         """No portfolio holds both sides of an asset, so the entry of two twins has no cap."""
