@@ -1,4 +1,4 @@
-"""Problems that need the factor form or the strongest bounds, each with a 60 s limit in a process of its own."""
+"""Problems that need the factor form or the strongest bounds, with a 60 s limit."""
 
 import math
 import multiprocessing
@@ -58,7 +58,9 @@ def long_short(folder, k):
 
 
 def tracking(folder, number):
-    returns = read_data(folder / "instances" / "tracking" / f"indtrack{number}.csv.gz", kind="returns").returns()
+    returns = read_data(
+        folder / "instances" / "tracking" / f"indtrack{number}.csv.gz", kind="returns"
+    ).returns()
     active = returns.drop(columns="INDEX").sub(returns["INDEX"], axis=0).iloc[:145]
     return _posed(MinVarianceAllocator(k=10, shrinkage="oas"), active)
 
@@ -83,10 +85,14 @@ def _solve(make, *arguments):
 
 def _buy_in_row(folder):
     known = pd.read_csv(folder / "instances" / "buy_in" / "optima.csv").itertuples()
-    solved = {row: timed_solve(buy_in(folder, row.instance, row.min_return), time_limit=TIME_LIMIT) for row in known}
+    solved = {
+        row: timed_solve(buy_in(folder, row.instance, row.min_return), time_limit=TIME_LIMIT) for row in known
+    }
     is_right = all(
         solution.status == "optimal"
-        and math.isclose(solution.objective**2, to_percent(BUY_IN_UNIT * row.published_upper, 2), rel_tol=BUY_IN_AGREEMENT)
+        and math.isclose(
+            solution.objective**2, to_percent(BUY_IN_UNIT * row.published_upper, 2), rel_tol=BUY_IN_AGREEMENT
+        )
         for row, solution in solved.items()
     )
     seconds = sum(solution.seconds for solution in solved.values())

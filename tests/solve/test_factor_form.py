@@ -13,7 +13,6 @@ from drpo_zipline.model.problem import MAX_ASSETS, MOST_FACTORS, Problem
 from drpo_zipline.settings import SolverSettings
 from drpo_zipline.solve.api import solve
 from drpo_zipline.solve.kernels import instance
-from drpo_zipline.solve.kernels.quadratic import Quadratic
 from tests.solve.enumeration import true_optimum
 from tests.solve.problems import random_problem, with_random_mandate
 from tests.solve.test_optimality import METHODS, assert_solves

@@ -1,7 +1,7 @@
 """Products of the short limit with the weights, which give a split room that it lacks when legs can be short.
 
-With the budget, a limit s on the short weight reads ``g'x >= 0``, where g is s for a long leg and ``-s - 1`` for a
-short one. So for any v >= 0, ``(v'x) (g'x)`` is never negative, and the covariance may be replaced by
+With the budget, a limit s on the short weight reads ``g'x >= 0``, where g is s for a long leg and ``-s - 1``
+for a short one. So for any v >= 0, ``(v'x) (g'x)`` is never negative, and the covariance may be replaced by
 
     Sigma - (v g' + g v') / 2.
 
@@ -15,8 +15,9 @@ from numpy.typing import NDArray
 from drpo_zipline.arrays import Indices, Vector
 from drpo_zipline.solve.kernels.instance import Legs
 
-# As a multiple of the exact step for a cap that binds everywhere. It binds in few places, so longer is better.
-_STEP = 12.0
+# As a multiple of each v's own Newton step. Shorter steps converge more slowly, and far longer ones
+# oscillate.
+_STEP = 1.0
 
 
 class ShortLimitProducts:
@@ -37,7 +38,9 @@ class ShortLimitProducts:
         return pair.T @ (pair[::-1] / -2)
 
     def climb(self, pressure: NDArray[np.floating]) -> None:
-        """Move v so as to raise the cap where ``pressure``, what the bound gains from each entry, is greatest."""
-        gradient = -(pressure @ self._slack.astype(pressure.dtype))
-        step = _STEP * 2 / (self._slack @ self._slack)
-        self._multipliers = np.maximum(self._multipliers + step * gradient, 0.0)
+        """Move v so as to raise the cap under ``pressure``, which is what the bound gains from each entry."""
+        slack = self._slack.astype(pressure.dtype)
+        gradient = -(pressure @ slack) / 2
+        # Only the entries under pressure resist, and the diagonal is always one of them.
+        curvature = ((pressure > 0) @ slack**2 + slack**2) / 4
+        self._multipliers = np.maximum(self._multipliers + _STEP * gradient / curvature, 0.0)

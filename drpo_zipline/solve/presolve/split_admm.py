@@ -34,7 +34,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from drpo_zipline.solve.presolve.short_limit import ShortLimitProducts
 from drpo_zipline.arrays import Matrix, Vector
 from drpo_zipline.estimation.covariance.forms import FactorCovariance
 from drpo_zipline.solve.kernels.instance import Legs, Split
@@ -44,6 +43,7 @@ from drpo_zipline.solve.kernels.quadratic import (
 )
 from drpo_zipline.solve.kernels.tolerances import HELD_WEIGHT
 from drpo_zipline.solve.presolve.negative_part import NegativePart, RoughMatrix
+from drpo_zipline.solve.presolve.short_limit import ShortLimitProducts
 from drpo_zipline.solve.state import Search
 
 # The usual range for ADMM is 1.5 to 1.8.
@@ -87,7 +87,9 @@ class SplitAdmm:
         self._cap = self._fixed_cap = self._exact_cap().astype(np.float32)
         self._products: ShortLimitProducts | None = None
         if (self._legs.sign < 0).any():
-            self._products = ShortLimitProducts(self._legs, search.problem.limits.max_short or 0.0, self._deviations)
+            self._products = ShortLimitProducts(
+                self._legs, search.problem.limits.max_short or 0.0, self._deviations
+            )
         self._remainder = self._scaled(search.split.remainder.matrix(), search.split.shift).astype(np.float32)
         self._dual = np.zeros_like(self._remainder)
         self._iterations = 0
@@ -146,7 +148,7 @@ class SplitAdmm:
         return capped
 
     def _lift_cap(self, products: ShortLimitProducts, uncapped: RoughMatrix, gain_of_d: Vector) -> None:
-        """The bound gains from a higher cap where the cap cuts X down, and on the diagonal, which adds to d."""
+        """A higher cap helps where the cap cuts X down, and on the diagonal, where it adds to d."""
         pressure = np.maximum(uncapped - self._cap, 0)
         np.fill_diagonal(pressure, gain_of_d)
         products.climb(pressure)

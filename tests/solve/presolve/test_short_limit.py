@@ -22,7 +22,9 @@ from tests.solve.test_optimality import assert_solves
 def long_short(seed, size, k, limit):
     loadings = np.random.default_rng(seed).normal(0.3, 1, (size, size // 2))
     covariance = loadings @ loadings.T / size + 0.05 * np.eye(size)
-    return replace(random_problem(seed, size=size, k=k), covariance=covariance, constraints=(MaxShort(limit),))
+    return replace(
+        random_problem(seed, size=size, k=k), covariance=covariance, constraints=(MaxShort(limit),)
+    )
 
 
 def tuned_search(problem):
