@@ -9,7 +9,9 @@ from typing import Any
 
 import click
 
+from drpo_zipline.cli.collector import collecting_rarely
 from drpo_zipline.cli.commands.backtest import backtest
+from drpo_zipline.cli.commands.compile import compile
 from drpo_zipline.cli.commands.demo import demo
 from drpo_zipline.cli.commands.ingest import ingest
 from drpo_zipline.cli.commands.inspect import inspect
@@ -73,14 +75,14 @@ class _Commands(click.Group):
             return super().make_context(*args, **extra)
 
     def invoke(self, ctx: click.Context) -> Any:
-        with _one_message(), _quiet_libraries():
+        with _one_message(), _quiet_libraries(), collecting_rarely():
             return super().invoke(ctx)
 
 
 @click.group(
     "drpo",
     cls=_Commands,
-    commands=[demo, inspect, backtest, walk_forward, solve, ingest, study, report],
+    commands=[demo, inspect, backtest, walk_forward, solve, ingest, study, report, compile],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(package_name="drpo-zipline")

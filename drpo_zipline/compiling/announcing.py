@@ -3,13 +3,26 @@
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
+from typing import Any
 
 from numba.core import event
+from numba.core.compiler import Flags
 
 from drpo_zipline.progress import Progress, report_progress
 
 _CACHED_TASK = "Compiling (first use only; the result is cached)"
 _UNCACHED_TASK = "Compiling (on every run, since no cache folder can be written; set NUMBA_CACHE_DIR to one)"
+
+
+@cache
+def _default_flags() -> dict[str, Any]:
+    return {name: option.default for name, option in Flags.options.items()}
+
+
+def _flag_values(flags: Any) -> dict[str, Any]:
+    """What `Flags.values` gives, without a call for each flag. Numba asks at every look-up of a function."""
+    return {**_default_flags(), **flags._values}
 
 
 class _Announcer(event.Listener):
@@ -20,6 +33,7 @@ class _Announcer(event.Listener):
         if not self.announced:
             self.announced = True
             gc.disable()  # The compiler makes millions of objects, and collections would slow it by a fifth.
+            Flags.values = _flag_values  # type: ignore[method-assign]
             report_progress(Progress(self.task))
 
     def on_end(self, _: event.Event) -> None:
@@ -41,6 +55,8 @@ def announcing_compilation() -> Iterator[None]:
             yield
     finally:
         if announcer.announced:
+            if "values" in vars(Flags):
+                del Flags.values
             if was_collecting:
                 gc.enable()
             report_progress(Progress(announcer.task, finished=True))

@@ -16,6 +16,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 _CONSTANT_TYPES = (int, float, str, tuple, np.generic, np.dtype)
 
@@ -24,9 +25,27 @@ class WholeKernelCache(FunctionCache):
     """Stamps its entries with `fingerprint`. Numba replaces an entry whose stamp differs."""
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
+        """Numba's own would first import all that its compiler knows, which machine code does not need."""
+        self._stamp()
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, target_context)
+
+    def is_empty(self) -> bool:
+        """Whether nothing was stored from the present sources."""
+        self._stamp()
+        with self._guard_against_spurious_io_errors():
+            return not self._cache_file._load_index()
+
+    def _stamp(self) -> None:
         # Numba always tries to load before it saves, and by then every function of the kernel is defined.
         self._cache_file._source_stamp = fingerprint(self._py_func)
-        return super().load_overload(signature, target_context)
+
+
+def cache_of(kernel: Callable[..., Any]) -> WholeKernelCache | None:
+    """None if the kernel is interpreted, or no folder can be written."""
+    found = getattr(kernel, "_cache", None)
+    return found if isinstance(found, WholeKernelCache) else None
 
 
 def fingerprint(kernel: Callable[..., Any]) -> str:

@@ -9,11 +9,13 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core.ccallback import CFunc
+from numba.experimental import function_type  # noqa: F401  (gives routines their type)
 from numba.extending import typeof_impl
 
 from drpo_zipline.compiling.announcing import announce_missing_cache
 from drpo_zipline.compiling.cache import WholeKernelCache
 from drpo_zipline.compiling.linking import LinkOnlyCompiler
+from drpo_zipline.compiling.second_core import is_second_process
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -79,5 +81,6 @@ def routine(function: _Function, result: object, arguments: tuple[object, ...]) 
     types = (tuple(map(numba.typeof, arguments)), numba.typeof(result))
     compiled = CFunc(function, types, locals={}, options=dict(_OPTIONS))
     _enable_cache(compiled, function)
-    compiled.compile()
+    if not is_second_process():  # which needs only the type, since it runs no kernel that takes one
+        compiled.compile()
     return cast(_Function, _Routine(compiled))
