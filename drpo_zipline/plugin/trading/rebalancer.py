@@ -35,6 +35,7 @@ from drpo_zipline.research.run import Rebalance
 from drpo_zipline.research.tuning import tuned
 from drpo_zipline.research.walk_forward import label_allocators
 from drpo_zipline.settings import ScheduleSettings, TradingSettings, parse_setting
+from drpo_zipline.settings.models import SCORING_IN_OBJECTIVE
 from drpo_zipline.settings.rates import RateInput
 from drpo_zipline.storage.files import PathLike
 
@@ -110,6 +111,8 @@ class Rebalancer:
             config = Config({**written.given, **typed.given})
             reading = combined_options(vars(written.files.options), vars(typed.files.options))
             for name, remedy in _SET_ELSEWHERE.items():
+                if name in SCORING_IN_OBJECTIVE.get(config.model, ()):  # the model itself optimises with it
+                    continue
                 if name in arguments or name in defaults:
                     raise SettingsError(f"{name} is not a setting of the Rebalancer: {remedy}.")
                 if name in config.given:  # a file may also serve the drpo command
