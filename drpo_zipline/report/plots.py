@@ -109,7 +109,8 @@ def save_sparsity_plot(table: pd.DataFrame, path: PathLike) -> Path:
             axes.legend(loc="upper right")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
         axes.set(title="The price of sparsity", xlabel="k, the most assets that may be held")
-        axes.set_ylabel("Objective, percent per period (lower is better)")
+        objective = table.attrs.get("objective", "Objective, percent per period")
+        axes.set_ylabel(f"{objective} (lower is better)")
     return Path(path)
 
 
