@@ -1,6 +1,7 @@
 """One self-contained HTML page about a run. It has no scripts and fetches nothing."""
 
 from pathlib import Path
+from typing import Any
 
 from drpo_zipline.report import curves, page_charts, page_tables, weight_bars
 from drpo_zipline.report.benchmark_curves import line_colours
@@ -10,7 +11,10 @@ from drpo_zipline.report.reportable import Result, as_run
 from drpo_zipline.report.tables import benchmark_tables, luck_table, metrics_table
 from drpo_zipline.report.wording import describe_span, period_name, printable
 from drpo_zipline.research.run import Run
+from drpo_zipline.research.side_by_side import side_by_side, usable_cores
 from drpo_zipline.storage.files import PathLike, replacing
+
+_RETURNS_WORTH_A_PROCESS = 500
 
 
 def write_tear_sheet(result: Result, path: PathLike) -> Path:
@@ -20,30 +24,38 @@ def write_tear_sheet(result: Result, path: PathLike) -> Path:
     return Path(path)
 
 
+def drawing_lanes(run: Run) -> list[list[int]]:
+    """Lanes for `side_by_side` that give the second of two jobs another core, if the run is long."""
+    return [[1]] if len(run.returns) >= _RETURNS_WORTH_A_PROCESS and usable_cores() > 1 else []
+
+
 def _render(run: Run) -> str:
+    parts, luck = side_by_side([lambda: _parts(run), lambda: {"luck": luck_table(run)}], drawing_lanes(run))
+    return render_page("tear_sheet.html", **parts, **luck)
+
+
+def _parts(run: Run) -> dict[str, Any]:
     charted, occasions = with_portfolios(run)
     with_bars = weight_bars.charted_models(charted)
     statuses = [page_tables.status_of(rebalance) for rebalance in run.rebalances]
-    return render_page(
-        "tear_sheet.html",
-        run=run,
-        period=period_name(run.frequency),
-        span=describe_span(run),
-        colours={printable(name): colour for name, colour in line_colours(run).items()},
-        failed=statuses.count("failed"),
-        unproven=sum(status not in (*page_tables.ROUTINE, "failed") for status in statuses),
-        performance_charts=page_charts.performance_charts(run),
-        metrics=metrics_table(run),
-        totals=page_tables.totals_table(run),
-        benchmark_tables=[*benchmark_tables(run), *page_tables.yearly_benchmark_tables(run)],
-        benchmark_charts=page_charts.benchmark_charts(run),
-        luck=luck_table(run),
-        weight_charts=page_charts.weight_charts(charted, occasions),
-        equally_weighted=[model for model in curves.rebalances_by_model(run) if model not in with_bars],
-        trading=page_tables.trading_table(run),
-        trading_charts=page_charts.trading_charts(charted, occasions),
-        kappa_charts=page_charts.kappa_charts(run),
-        rebalance_tables=page_tables.rebalance_tables(run),
-        forecast_charts=page_charts.forecast_charts(run),
-        settings=page_tables.settings_table(run),
-    )
+    return {
+        "run": run,
+        "period": period_name(run.frequency),
+        "span": describe_span(run),
+        "colours": {printable(name): colour for name, colour in line_colours(run).items()},
+        "failed": statuses.count("failed"),
+        "unproven": sum(status not in (*page_tables.ROUTINE, "failed") for status in statuses),
+        "performance_charts": page_charts.performance_charts(run),
+        "metrics": metrics_table(run),
+        "totals": page_tables.totals_table(run),
+        "benchmark_tables": [*benchmark_tables(run), *page_tables.yearly_benchmark_tables(run)],
+        "benchmark_charts": page_charts.benchmark_charts(run),
+        "weight_charts": page_charts.weight_charts(charted, occasions),
+        "equally_weighted": [model for model in curves.rebalances_by_model(run) if model not in with_bars],
+        "trading": page_tables.trading_table(run),
+        "trading_charts": page_charts.trading_charts(charted, occasions),
+        "kappa_charts": page_charts.kappa_charts(run),
+        "rebalance_tables": page_tables.rebalance_tables(run),
+        "forecast_charts": page_charts.forecast_charts(run),
+        "settings": page_tables.settings_table(run),
+    }

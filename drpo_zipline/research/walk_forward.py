@@ -1,7 +1,10 @@
 """The paper's rolling test: fit on a window, apply the weights to the next block, and move on."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,13 +14,14 @@ from drpo_zipline.config.asset_names import with_asset_names
 from drpo_zipline.config.rate_files import read_scoring
 from drpo_zipline.data.market import MarketData
 from drpo_zipline.data.membership import Membership
-from drpo_zipline.errors import DataError, SettingsError
+from drpo_zipline.errors import DataError, DrpoError, SettingsError
 from drpo_zipline.messages import listed, row_name
 from drpo_zipline.progress import Progress, report_progress
 from drpo_zipline.research.benchmark.sources import BenchmarkInput
 from drpo_zipline.research.benchmark.windows import benchmarked_history, cash_assets
 from drpo_zipline.research.history import History
 from drpo_zipline.research.interest import risk_free_returns
+from drpo_zipline.research.lanes import can_move, model_lanes
 from drpo_zipline.research.notices import (
     part_period_notices,
     rebalance_notices,
@@ -27,12 +31,14 @@ from drpo_zipline.research.notices import (
 )
 from drpo_zipline.research.rebalancing import rebalance_once
 from drpo_zipline.research.run import Rebalance, Run
+from drpo_zipline.research.side_by_side import side_by_side
 from drpo_zipline.settings import ScheduleSettings, ScoringSettings
 from drpo_zipline.settings.rates import RateInput
 from drpo_zipline.storage.files import PathLike
 
 Allocators = Allocator | Sequence[Allocator] | Mapping[str, Allocator]
 _TASK = "Walking forward"
+_WINDOWS_WORTH_A_PROCESS = 15
 
 
 def walk_forward(
@@ -74,7 +80,8 @@ def walk_forward(
         **({} if history.benchmark is None else {"benchmark": history.benchmark.name}),
         **{f"model {label}": repr(allocator) for label, allocator in labelled.items()},
     }
-    run = replace(walk_history(history, labelled, schedule), benchmark=history.benchmark_from(first))
+    run = walk_history(history, labelled, schedule, on_every_core=True)
+    run = replace(run, benchmark=history.benchmark_from(first))
     notices = (
         *run.notices,
         *about_benchmark,
@@ -111,35 +118,29 @@ def label_allocators(allocators: Allocators) -> dict[str, Allocator]:
     return labelled
 
 
-def walk_history(history: History, allocators: Mapping[str, Allocator], schedule: ScheduleSettings) -> Run:
-    """Walk checked data forward. Models take turns within a window, so that they share its calibration."""
+class _Step(NamedTuple):
+    """One model's rebalance, and its returns over the block that follows."""
+
+    rebalance: Rebalance
+    earned: np.ndarray
+
+
+def walk_history(
+    history: History,
+    allocators: Mapping[str, Allocator],
+    schedule: ScheduleSettings,
+    *,
+    on_every_core: bool = False,
+) -> Run:
+    """Walk checked data forward."""
     starts = history.block_starts(schedule)
-    rebalances: list[Rebalance] = []
-    holdings: dict[str, pd.Series] = {}
-    earned: dict[str, list[np.ndarray]] = {label: [] for label in allocators}
     try:
-        for done, start in enumerate(starts):
-            window = history.window(start, schedule.window)
-            block = slice(start, start + schedule.every)
-            for label, allocator in allocators.items():
-                report_progress(Progress(_TASK, f"{label} {row_name(window.date)}", done, len(starts)))
-                rebalance = rebalance_once(
-                    allocator,
-                    window,
-                    label=label,
-                    date=window.date,
-                    holdings=holdings.get(label),
-                    holding_periods=schedule.every,
-                    on_error=schedule.on_error,
-                )
-                holdings[label] = pd.Series(rebalance.weights, dtype=float)
-                block_returns, notices = _apply_weights(holdings[label], history, block)
-                earned[label].append(block_returns)
-                rebalances.append(replace(rebalance, notices=(*rebalance.notices, *notices)))
+        steps = (_walk_side_by_side if on_every_core else _walk)(history, allocators, schedule)
     finally:
         report_progress(Progress(_TASK, finished=True))
+    rebalances = [steps[label][block].rebalance for block in range(len(starts)) for label in allocators]
     _require_a_portfolio(rebalances)
-    columns = {label: np.concatenate(blocks) for label, blocks in earned.items()}
+    columns = {label: np.concatenate([step.earned for step in steps[label]]) for label in allocators}
     returns = pd.DataFrame(columns, index=history.returns.index[starts.start :])
     waited = f"Waiting until {row_name(rebalances[0].date)} for the membership to begin."
     notices = (*history.notices, *([waited] if starts.start > schedule.window else []))
@@ -151,6 +152,50 @@ def walk_history(history: History, allocators: Mapping[str, Allocator], schedule
         notices=(*ruin_notices(returns), *notices, *rebalance_notices(rebalances)),
         source=history.source,
     )
+
+
+def _walk(
+    history: History, allocators: Mapping[str, Allocator], schedule: ScheduleSettings
+) -> dict[str, list[_Step]]:
+    """Models take turns within a window, so that they share its calibration."""
+    starts = history.block_starts(schedule)
+    holdings: dict[str, pd.Series] = {}
+    steps: dict[str, list[_Step]] = {label: [] for label in allocators}
+    for done, start in enumerate(starts):
+        window = history.window(start, schedule.window)
+        block = slice(start, start + schedule.every)
+        for label, allocator in allocators.items():
+            report_progress(Progress(_TASK, f"{label} {row_name(window.date)}", done, len(starts)))
+            rebalance = rebalance_once(
+                allocator,
+                window,
+                label=label,
+                date=window.date,
+                holdings=holdings.get(label),
+                holding_periods=schedule.every,
+                on_error=schedule.on_error,
+            )
+            holdings[label] = pd.Series(rebalance.weights, dtype=float)
+            earned, notices = _apply_weights(holdings[label], history, block)
+            steps[label].append(_Step(replace(rebalance, notices=(*rebalance.notices, *notices)), earned))
+    return steps
+
+
+def _walk_side_by_side(
+    history: History, allocators: Mapping[str, Allocator], schedule: ScheduleSettings
+) -> dict[str, list[_Step]]:
+    """`_walk`, with the models of a long run shared among the cores."""
+    labels, models = list(allocators), list(allocators.values())
+    is_long = len(history.block_starts(schedule)) >= _WINDOWS_WORTH_A_PROCESS
+    lanes = model_lanes(models, history.returns.shape[1]) if is_long and all(map(can_move, models)) else []
+    if lanes:
+        elsewhere = [{labels[index]: models[index] for index in lane} for lane in lanes]
+        here = {label: allocators[label] for label in labels if not any(label in part for part in elsewhere)}
+        jobs = [partial(_walk, history, part, schedule) for part in (here, *elsewhere)]
+        with suppress(DrpoError):  # the walk below meets the errors in the order of their dates
+            parts = side_by_side(jobs, [[job] for job in range(1, len(jobs))])
+            return {label: steps for part in parts for label, steps in part.items()}
+    return _walk(history, allocators, schedule)
 
 
 def _apply_weights(weights: pd.Series, history: History, block: slice) -> tuple[np.ndarray, tuple[str, ...]]:

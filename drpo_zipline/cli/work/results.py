@@ -1,6 +1,7 @@
 """Saving and showing a finished run."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 
 from drpo_zipline.cli.outputs import OVERVIEW, TEAR_SHEET
@@ -8,8 +9,9 @@ from drpo_zipline.cli.terminal import show_json, show_notices, show_tables
 from drpo_zipline.progress import Progress, report_progress
 from drpo_zipline.report.plots import save_overview
 from drpo_zipline.report.tables import benchmark_tables, metrics_table
-from drpo_zipline.report.tear_sheet import write_tear_sheet
+from drpo_zipline.report.tear_sheet import drawing_lanes, write_tear_sheet
 from drpo_zipline.research.run import RUN_FILE, Run, benchmark_metrics
+from drpo_zipline.research.side_by_side import side_by_side
 from drpo_zipline.storage.files import replacing_together
 
 _TASK = "Drawing the tear sheet"
@@ -24,8 +26,11 @@ def save_run(run: Run, folder: Path) -> dict[str, Path]:
         run.save(folder / RUN_FILE)  # kept even if the drawing fails or is interrupted
     with replacing_together(folder) as place:
         run.save(place / RUN_FILE)
-        draw_tear_sheet(run, place / TEAR_SHEET)
-        save_overview(run, place / OVERVIEW)
+        drawings: list[Callable[[], object]] = [
+            partial(draw_tear_sheet, run, place / TEAR_SHEET),
+            partial(save_overview, run, place / OVERVIEW),
+        ]
+        side_by_side(drawings, drawing_lanes(run))
     return {"run": folder / RUN_FILE, "tear_sheet": folder / TEAR_SHEET, "overview": folder / OVERVIEW}
 
 

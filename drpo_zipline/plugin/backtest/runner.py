@@ -1,21 +1,25 @@
 """Several allocators through zipline on the same prices and dates."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from zipline.finance.trading import SimulationParameters
 
+from drpo_zipline.allocators.protocol import Allocator
 from drpo_zipline.config.rate_files import read_rate, read_scoring
 from drpo_zipline.data.market import MarketData
 from drpo_zipline.data.membership import Membership, membership_from
 from drpo_zipline.errors import SettingsError
 from drpo_zipline.messages import row_name, shown
-from drpo_zipline.plugin.backtest.results import assemble_run
+from drpo_zipline.plugin.backtest.results import Simulation, assemble_run
 from drpo_zipline.plugin.backtest.simulation import simulate
-from drpo_zipline.plugin.bundles.alignment import SessionBars, _from_frame, align
+from drpo_zipline.plugin.bundles.alignment import SessionBars, align, market_of_prices
 from drpo_zipline.plugin.bundles.memory import open_portal
 from drpo_zipline.plugin.bundles.scaling import scale_for_trading
 from drpo_zipline.plugin.calendars import period_ends
@@ -24,13 +28,16 @@ from drpo_zipline.progress import Progress, report_progress
 from drpo_zipline.research.benchmark.sources import BenchmarkInput, find_benchmark
 from drpo_zipline.research.benchmark.windows import set_apart
 from drpo_zipline.research.interest import risk_free_returns
+from drpo_zipline.research.lanes import model_lanes
 from drpo_zipline.research.run import Run
+from drpo_zipline.research.side_by_side import side_by_side
 from drpo_zipline.research.walk_forward import Allocators, label_allocators
 from drpo_zipline.settings import ScheduleSettings, ScoringSettings, TradingSettings
 from drpo_zipline.settings.rates import RateInput
 from drpo_zipline.storage.files import PathLike
 
 _TASK = "Backtesting"
+_SESSIONS_WORTH_A_PROCESS = 1500
 
 
 def backtest(
@@ -80,7 +87,7 @@ def backtest(
     scoring = read_scoring(level, risk_free)
     labelled = label_allocators(allocators)
     membership = membership_from(membership)
-    market = _from_frame(data) if isinstance(data, pd.DataFrame) else data
+    market = market_of_prices(data) if isinstance(data, pd.DataFrame) else data
     if benchmark is not None:
         market, benchmark = set_apart(market, find_benchmark(benchmark, market.identities))
     bars = scale_for_trading(align(market, calendar))
@@ -88,17 +95,32 @@ def backtest(
     _require_risk_free_rates(scoring, bars, parameters, schedule)
     options = {**schedule.as_dict(), **trading.as_dict(), "membership": membership, "benchmark": benchmark}
     del options["capital"]
-    simulations = []
-    try:
-        with open_portal(bars) as portal:
-            for done, (label, allocator) in enumerate(labelled.items()):
-                progress = Progress(_TASK, label, done, len(labelled))
-                rebalancer = Rebalancer(allocator, label=label, **options)
-                simulations.append(simulate(rebalancer, portal, parameters, progress))
-    finally:
-        report_progress(Progress(_TASK, finished=True))
+    simulations = _simulate_all(labelled, bars, parameters, options)
     run = assemble_run(simulations, scoring, bars.source, (*bars.notices, *notices))
     return replace(run, settings={"capital": trading.capital, **run.settings})
+
+
+def _simulate_all(
+    allocators: Mapping[str, Allocator],
+    bars: SessionBars,
+    parameters: SimulationParameters,
+    options: Mapping[str, Any],
+) -> list[Simulation]:
+    """A zipline run for each allocator. Long runs go side by side, and the progress is that of this core."""
+    is_long = len(parameters.sessions) >= _SESSIONS_WORTH_A_PROCESS
+    lanes = model_lanes(list(allocators.values()), bars.close.shape[1]) if is_long else []
+    elsewhere = {index for lane in lanes for index in lane}
+    here = [label for index, label in enumerate(allocators) if index not in elsewhere]
+
+    def run_model(label: str) -> Simulation:
+        progress = Progress(_TASK, label, here.index(label) if label in here else 0, len(here))
+        return simulate(Rebalancer(allocators[label], label=label, **options), portal, parameters, progress)
+
+    try:
+        with open_portal(bars) as portal:
+            return side_by_side([partial(run_model, label) for label in allocators], lanes)
+    finally:
+        report_progress(Progress(_TASK, finished=True))
 
 
 def _require_risk_free_rates(

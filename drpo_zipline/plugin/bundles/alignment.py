@@ -218,6 +218,3 @@ def _actions(bars: Bars, close: pd.DataFrame) -> tuple[pd.DataFrame | None, pd.D
     return pd.DataFrame(dividends, close.index, close.columns), pd.DataFrame(
         splits, close.index, close.columns
     )
-
-
-_from_frame = market_of_prices
