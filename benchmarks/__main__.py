@@ -22,6 +22,7 @@ SECTIONS = (
     "reading",
     "trading",
     "research",
+    "commands",
     "demo",
 )
 
