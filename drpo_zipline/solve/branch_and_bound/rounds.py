@@ -40,6 +40,8 @@ _BUDGET_FOR_EACH_NODE = 8
 _PLUNGE_SHARE_OF_GAP = 0.05
 # A tree of about this many nodes, or this many for each leg, costs less than a stage of strengthening.
 _SHORT_SEARCH, _SHORT_SEARCH_FOR_EACH_LEG = 300, 2
+# A tree that leaves more than this share of the gap is far from finishing, and the next one is smaller.
+_PROMISING_GAP_LEFT = 0.7
 # The heuristics first run after this many nodes, in batches of this many perturbations.
 _NODES_BEFORE_HEURISTICS = 6000
 _PERTURBATIONS = 64
@@ -141,7 +143,7 @@ def _cores() -> int:
 def branch_and_bound(search: Search, threads: int | None, *, is_strengthened: bool = False) -> None:
     """Finish a presolved search.
 
-    Strengthening costs more than an easy tree and far less than a hard one. So ever larger trees, each
+    Strengthening costs more than an easy tree and far less than a hard one. So trees of limited size, each
     started afresh, alternate with stages of strengthening for as long as those pay. The last tree runs to the
     end.
     """
@@ -153,6 +155,7 @@ def branch_and_bound(search: Search, threads: int | None, *, is_strengthened: bo
     is_first = True
     with ThreadPoolExecutor(threads or _cores()) as executor:
         while not search.is_over:
+            gap_before = search.cutoff - search.bound
             tree = _Tree(search, executor)
             tree.grow(nodes if strengthener.is_worthwhile or search.weights is None or is_first else math.inf)
             is_first = False
@@ -160,5 +163,6 @@ def branch_and_bound(search: Search, threads: int | None, *, is_strengthened: bo
                 return
             if (count := fractional_count(search)) is not None:
                 return branch_on_count(search, count, partial(branch_and_bound, threads=threads))
+            is_promising = search.cutoff - search.bound < _PROMISING_GAP_LEFT * gap_before
+            nodes = 2 * nodes if is_promising else max(nodes // 2, _SHORT_SEARCH)
             strengthener.run()
-            nodes *= 2

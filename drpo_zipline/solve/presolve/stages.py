@@ -13,18 +13,19 @@ from drpo_zipline.solve.state import Search
 class _Pace(NamedTuple):
     iterations: int  # of ADMM in a stage
     most_gap_left: float  # A stage that leaves a larger share of the root's gap is the last.
+    most_stages: int
 
 
-_USUAL_PACE = _Pace(20, 0.9)
+_USUAL_PACE = _Pace(20, 0.9, 8)
 # With thousands of legs ADMM converges slowly, but the tree gains still less, so the stages are more patient.
 _MANY_LEGS = 1000
-_PACE_FOR_MANY_LEGS = _Pace(40, 0.98)
+_PACE_FOR_MANY_LEGS = _Pace(40, 0.98, 30)
 # ADMM holds about ten matrices of legs by legs.
 _MOST_LEGS_TO_TUNE = 4000
 # A tuned split has no factor form, so that form is left only once fixing has cut the legs down to this many.
 _MOST_LEGS_TO_LEAVE_FACTORS = 1000
-# The stages end after this many, or after this many in which ADMM failed to lift the bound.
-_MOST_STAGES, _MOST_SETBACKS = 8, 3
+# The stages end after this many in which ADMM failed to lift the bound.
+_MOST_SETBACKS = 3
 # Perturbations of the incumbent in a stage. More legs make more local optima, and a dearer tree.
 _FEWEST_PERTURBATIONS, _MOST_PERTURBATIONS, _LEGS_FOR_EACH_PERTURBATION = 2, 32, 24
 
@@ -54,7 +55,7 @@ class Strengthener:
         is_progressing = search.is_over or self._root_gap() < self._pace.most_gap_left * gap_before
         self._setbacks += not has_better_split
         is_promising = is_progressing if has_better_split else self._setbacks < _MOST_SETBACKS
-        self.is_worthwhile = is_promising and self._stages < _MOST_STAGES
+        self.is_worthwhile = is_promising and self._stages < self._pace.most_stages
 
     def _root_gap(self) -> float:
         return self._search.cutoff - relax_root(self._search, self._search.interval).bound
