@@ -171,6 +171,7 @@ class OptimisingAllocator(
         dates: pd.Index,
     ) -> Allocation:
         from drpo_zipline.solve.api import solve  # loads numba
+        from drpo_zipline.solve.warm_up import compiling_ahead
 
         constraints, rate_notices = constraints_per_period(self._mandate(), dates)
         mandate = fit_mandate(constraints, checked_holdings(holdings), problem.assets)
@@ -179,9 +180,10 @@ class OptimisingAllocator(
         )
         model, own_rate_notices = self._on_dates(dates)
         rate_notices += own_rate_notices
-        problem, model_notices, terms = model._pose(problem, estimate)
-        with explaining_infeasibility(rate_notices):
-            solution = solve(problem, SolverSettings.of(self), mandate.holdings)
+        with compiling_ahead():
+            problem, model_notices, terms = model._pose(problem, estimate)
+            with explaining_infeasibility(rate_notices):
+                solution = solve(problem, SolverSettings.of(self), mandate.holdings)
         return Allocation(
             weights=pd.Series(solution.weights, index=assets, name="weight"),
             problem=problem,
