@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 import joblib
 
-from benchmarks.evidence_markets import MARKETS, PAPER_MARKETS
+from benchmarks.evidence_markets import FURTHER_MARKETS, MARKETS, PAPER_MARKETS
 from benchmarks.evidence_page import page
 from benchmarks.evidence_runs import Runner
 from drpo_zipline.errors import DrpoError
@@ -31,6 +31,7 @@ def main(data_folder: Path, output: Path, resume: Path | None) -> None:
         text = page(
             [runner.estimators(market) for market in MARKETS],
             paper,
+            further=[runner.further(market) for market in FURTHER_MARKETS],
             published=runner.as_published(paper[0]),
             tracking=runner.tracking(),
             coverage=runner.coverage(),

@@ -94,3 +94,5 @@ COARSE_MARKETS = (
 MARKETS = (*DAILY_MARKETS, *COARSE_MARKETS)
 # Those on which the paper's models are compared with each other.
 PAPER_MARKETS = (NIKKEI, FTSE, *COARSE_MARKETS[1:])
+# The smallest, on which the models with other objectives are measured too.
+FURTHER_MARKETS = tuple(market for market in MARKETS if market.k < FTSE.k or market is FTSE)

@@ -16,7 +16,10 @@ from drpo_zipline.allocators.allocation import Allocation
 from drpo_zipline.allocators.distributionally_robust import DRAllocator
 from drpo_zipline.allocators.ellipsoidal import ROAllocator
 from drpo_zipline.allocators.equal_weight import EqualWeightAllocator
+from drpo_zipline.allocators.max_sharpe import MaxSharpeAllocator
 from drpo_zipline.allocators.min_variance import MinVarianceAllocator
+from drpo_zipline.allocators.wasserstein import WassersteinAllocator
+from drpo_zipline.allocators.worst_case_cvar import CVaRAllocator
 from drpo_zipline.settings.models import MOST_ASSETS
 
 ESTIMATORS = ("sample", "adaptive", "factor")
@@ -96,6 +99,17 @@ def rival_models(*, daily: bool) -> dict:
             )
         )
     return {rival.label: rival for rival in rivals}
+
+
+def further_models(k: int) -> dict:
+    """DR, and the models that minimise a worst-case CVaR or maximise the Sharpe ratio, all on ``sample``."""
+    dr = dr_label("sample", k)
+    return {
+        dr: our_models(k)[dr],
+        f"`cvar`, k = {k}": CVaRAllocator(k=k, resamples="auto", **SOLVER),
+        f"`wasserstein`, k = {k}": WassersteinAllocator(k=k, resamples=REFITS, **SOLVER),
+        f"`max-sharpe`, k = {k}": MaxSharpeAllocator(k=k, **SOLVER),
+    }
 
 
 def paper_models() -> dict:

@@ -1,12 +1,21 @@
 """The text of docs/evidence.md. Every figure, and every word on who wins, comes from the runs."""
 
-from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 import pandas as pd
 
 from benchmarks import evidence_coverage as simulation
+from benchmarks.evidence_changes import (
+    RISKS,
+    Change,
+    against_best_rival,
+    against_sample,
+    change_of,
+    mean_change,
+    mean_turnover,
+    with_remarks,
+)
 from benchmarks.evidence_markets import DAILY_MARKETS, SP276
 from benchmarks.evidence_models import (
     MOST_ASSETS_FOR_CONES,
@@ -17,7 +26,7 @@ from benchmarks.evidence_models import (
     dr_label,
 )
 from benchmarks.evidence_paper import metrics_table, paper_section, summary
-from benchmarks.evidence_results import HIGHER_IS_BETTER, Evidence, table, verdict
+from benchmarks.evidence_results import HIGHER_IS_BETTER, Evidence, table
 from benchmarks.evidence_runs import TRACKING_EVERY, TRACKING_K
 from drpo_zipline.messages import row_name
 from drpo_zipline.research.run import Run
@@ -25,58 +34,7 @@ from drpo_zipline.research.significance import LuckSettings
 from drpo_zipline.settings import ScheduleSettings, ScoringSettings
 
 _OTHERS = ("adaptive", "factor")
-_RISKS = {"std": "Std", "cvar": "CVaR"}
-_MEASURES = {**_RISKS, "sharpe": "Sharpe ratio"}
-
-
-@dataclass(frozen=True)
-class Change:
-    """A model's figure against a baseline's: as a share of it for a risk, as a difference for Sharpe."""
-
-    metric: str
-    value: float
-    low: float
-    high: float
-
-    @property
-    def is_worse(self) -> bool:
-        return self.value < 0 if self.metric in HIGHER_IS_BETTER else self.value > 0
-
-    @property
-    def is_clear(self) -> bool:
-        return verdict(self.metric, self.low, self.high) != "unclear"
-
-    def figure(self, number: float) -> str:
-        return f"{number:+.1%}" if self.metric in _RISKS else f"{number:+.3f}"
-
-    def cell(self) -> str:
-        value = f"**{self.figure(self.value)}**" if self.is_clear else self.figure(self.value)
-        return f"{value} ({self.figure(self.low)}, {self.figure(self.high)})"
-
-
-def _change(item: Evidence, model: str, baseline: str, metric: str) -> Change:
-    row = item.luck.set_index(["model", "baseline", "metric"]).loc[model, baseline, metric]
-    unit = item.run.metrics().at[baseline, metric] if metric in _RISKS else 1
-    return Change(metric, *(row[["difference", "low", "high"]] / unit))
-
-
-def _against_sample(item: Evidence, estimator: str, metric: str) -> Change:
-    return _change(item, dr_label(estimator, item.market.k), dr_label("sample", item.market.k), metric)
-
-
-def _against_best_rival(item: Evidence) -> tuple[str, Change]:
-    stds = item.run.metrics()["std"]
-    best = stds[stds.index.str.startswith(RIVAL_PREFIX)].idxmin()
-    return best, _change(item, dr_label("adaptive", "N"), best, "std")
-
-
-def _mean_change(found: list[Evidence], estimator: str, metric: str) -> float:
-    """The geometric mean over markets."""
-    ratios = []
-    for item in found:
-        figures, k = item.run.metrics()[metric], item.market.k
-        ratios.append(figures[dr_label(estimator, k)] / figures[dr_label("sample", k)])
-    return float(np.exp(np.mean(np.log(ratios)))) - 1
+_MEASURES = {**RISKS, "sharpe": "Sharpe ratio"}
 
 
 def _names(found: list[Evidence]) -> str:
@@ -84,16 +42,16 @@ def _names(found: list[Evidence]) -> str:
 
 
 def _means_table(groups: dict[str, list[Evidence]]) -> str:
-    columns = list(product(_OTHERS, _RISKS))
-    rows = [[name, *(f"{_mean_change(own, *each):+.1%}" for each in columns)] for name, own in groups.items()]
-    return table(["Markets", *(f"`{name}` {_RISKS[metric]}" for name, metric in columns)], rows)
+    columns = list(product(_OTHERS, RISKS))
+    rows = [[name, *(f"{mean_change(own, *each):+.1%}" for each in columns)] for name, own in groups.items()]
+    return table(["Markets", *(f"`{name}` {RISKS[metric]}" for name, metric in columns)], rows)
 
 
 def _extremes(daily: list[Evidence]) -> str:
     """A mean hides how unequal the markets are, and what the largest gain was bought with."""
-    ranked = sorted(daily, key=lambda item: _mean_change([item], "adaptive", "std"))
+    ranked = sorted(daily, key=lambda item: mean_change([item], "adaptive", "std"))
     best, worst = ranked[0], ranked[-1]
-    gain, loss = (_mean_change([item], "adaptive", "std") for item in (best, worst))
+    gain, loss = (mean_change([item], "adaptive", "std") for item in (best, worst))
     averages = best.run.metrics()["ave"]
     ours, papers = (averages[dr_label(estimator, best.market.k)] for estimator in ("adaptive", "sample"))
     return f"""With `adaptive`, the change in Std runs from {gain:+.1%} on {best.market.name} to
@@ -105,7 +63,7 @@ def answer(daily: list[Evidence]) -> str:
     """The change in risk over the daily markets, with those that fixed the constants kept apart."""
     fixing = [item for item in daily if item.market.fixed_constants]
     held_out = [item for item in daily if not item.market.fixed_constants]
-    best = min(daily, key=lambda item: _mean_change([item], "adaptive", "std"))
+    best = min(daily, key=lambda item: mean_change([item], "adaptive", "std"))
     others = [item for item in daily if item is not best]
     groups = {
         f"All {len(daily)}": daily,
@@ -113,7 +71,7 @@ def answer(daily: list[Evidence]) -> str:
         f"Used to fix the constants: {_names(fixing)}": fixing,
         f"Held out: {_names(held_out)}": held_out,
     }
-    wins = sum(not _against_best_rival(item)[1].is_worse for item in daily)
+    wins = sum(not against_best_rival(item)[1].is_worse for item in daily)
     return f"""With daily data, this is how the out-of-sample risk of the distributionally robust model
 (DR) changes when [`--covariance adaptive` or `factor`](covariance.md) replaces the paper's estimate,
 `sample`. The figures are geometric means over markets, and lower is better.
@@ -130,7 +88,7 @@ survivors. They do not show that any model earns more."""
 def _by_market(found: list[Evidence]) -> str:
     columns = [("adaptive", "std"), ("adaptive", "cvar"), ("adaptive", "sharpe"), ("factor", "std")]
     rows = [
-        [item.market.name, item.market.k, *(_against_sample(item, *each).cell() for each in columns)]
+        [item.market.name, item.market.k, *(against_sample(item, *each).cell() for each in columns)]
         for item in found
     ]
     return table(["Market", "k", *(f"`{name}` {_MEASURES[metric]}" for name, metric in columns)], rows)
@@ -139,7 +97,7 @@ def _by_market(found: list[Evidence]) -> str:
 def _rivals_table(found: list[Evidence]) -> str:
     rows = []
     for item in found:
-        best, change = _against_best_rival(item)
+        best, change = against_best_rival(item)
         rows.append([item.market.name, best.removeprefix(RIVAL_PREFIX).strip(), change.cell()])
     return table(["Market", "skfolio's model with the lowest Std", "DR with `adaptive` against it"], rows)
 
@@ -154,11 +112,11 @@ def losses(found: list[Evidence]) -> str:
 
     lines = []
     for estimator, metric in product(_OTHERS, _MEASURES):
-        changes = [(item, _against_sample(item, estimator, metric)) for item in found]
+        changes = [(item, against_sample(item, estimator, metric)) for item in found]
         if places := [place(item, change) for item, change in changes if change.is_worse]:
             worse = f"{'lower' if metric in HIGHER_IS_BETTER else 'higher'} {_MEASURES[metric]}"
             lines.append(f"- `{estimator}` has a {worse} than `sample` on {', '.join(places)}.")
-    rivals = [(item, *_against_best_rival(item)) for item in found]
+    rivals = [(item, *against_best_rival(item)) for item in found]
     if places := [
         place(item, change, f" against {best}") for item, best, change in rivals if change.is_worse
     ]:
@@ -168,14 +126,9 @@ def losses(found: list[Evidence]) -> str:
     return "\n".join(lines) or "Neither estimator is behind on any market."
 
 
-def _turnover(run: Run, model: str) -> float:
-    """The first rebalance buys everything, so it is left out."""
-    return float(np.mean([item.turnover for item in run.rebalances if item.model == model][1:]))
-
-
 def _turnover_sentence(found: list[Evidence]) -> str:
     means = {
-        estimator: np.mean([_turnover(item.run, dr_label(estimator, item.market.k)) for item in found])
+        estimator: np.mean([mean_turnover(item.run, dr_label(estimator, item.market.k)) for item in found])
         for estimator in ("sample", *_OTHERS)
     }
     figures = ", ".join(f"{mean:.2f} with `{estimator}`" for estimator, mean in means.items())
@@ -186,27 +139,53 @@ def _market_section(item: Evidence) -> str:
     run, baseline = item.run, dr_label("sample", item.market.k)
     rows = []
     for model, figures in run.metrics().iterrows():
-        own = [rebalance for rebalance in run.rebalances if rebalance.model == model]
-        unproven = sum(rebalance.details.get("status") not in (None, "optimal") for rebalance in own)
-        failed = sum(rebalance.error is not None for rebalance in own)
-        remarks = [f"{count} {word}" for word, count in (("unproven", unproven), ("failed", failed)) if count]
         rows.append(
             [
-                model + (f" ({', '.join(remarks)})" if remarks else ""),
+                with_remarks(run, model),
                 *(f"{figures[metric]:.3f}" for metric in ("ave", *_MEASURES)),
-                f"{_turnover(run, model):.2f}",
+                f"{mean_turnover(run, model):.2f}",
                 *(
-                    "" if model == baseline else _change(item, model, baseline, risk).cell()
-                    for risk in _RISKS
+                    "" if model == baseline else change_of(item, model, baseline, risk).cell()
+                    for risk in RISKS
                 ),
             ]
         )
+    rebalances = sum(rebalance.model == baseline for rebalance in run.rebalances)
     first, last = map(row_name, run.returns.index[[0, -1]])
     headings = ["Model", "Ave", "Std", "CVaR", "Sharpe", "Turnover", "Change in Std", "Change in CVaR"]
     return f"""### {item.market.name}
 
 {item.data.values.shape[1]:,} assets; {len(run.returns):,} {run.frequency} returns out of sample,
-from {first} to {last}; {len(own)} rebalances.
+from {first} to {last}; {rebalances} rebalances.
+
+{table(headings, rows)}"""
+
+
+def _further_section(found: list[Evidence]) -> str:
+    rows = []
+    for item in found:
+        baseline = dr_label("sample", item.market.k)
+        for model, figures in item.run.metrics().iterrows():
+            changes = (
+                "" if model == baseline else change_of(item, model, baseline, name).cell()
+                for name in _MEASURES
+            )
+            turnover = f"{mean_turnover(item.run, model):.2f}"
+            rows.append(
+                [
+                    item.market.name,
+                    with_remarks(item.run, model),
+                    f"{figures['ave']:.3f}",
+                    turnover,
+                    *changes,
+                ]
+            )
+    headings = ["Market", "Model", "Ave", "Turnover", *(f"Change in {name}" for name in _MEASURES.values())]
+    return f"""## Other objectives
+
+The models `cvar`, `wasserstein` and `max-sharpe` stand here beside DR, all with the paper's estimate, on the
+{len(found)} smallest dated markets. The changes are from DR, whose own figures are above. The Wasserstein
+radius comes from at most {REFITS} resamples. A failed rebalance keeps the holdings.
 
 {table(headings, rows)}"""
 
@@ -218,8 +197,8 @@ def _tracking_section(tracking: pd.DataFrame) -> str:
     ]
     return f"""## Tracking an index
 
-Minimum variance holds {TRACKING_K} of the assets of {SP276.name}, on their returns less the index's.
-It is refitted every {TRACKING_EVERY} weeks. This test helped to fix the constants.
+Minimum variance holds {TRACKING_K} of the assets of {SP276.name}, with `--relative` and the index as
+its benchmark. It is refitted every {TRACKING_EVERY} weeks. This test helped to fix the constants.
 Where a solve is unproven, the figure depends on the speed of the machine.
 
 {table(["Estimator", "Tracking error a year", "Solves proven"], rows)}"""
@@ -283,6 +262,7 @@ def page(
     estimators: list[Evidence],
     paper: list[Evidence],
     *,
+    further: list[Evidence],
     published: Run,
     tracking: pd.DataFrame,
     coverage: pd.DataFrame,
@@ -323,6 +303,7 @@ Ave, Std and CVaR are in percent per period, CVaR as a loss at the {ScoringSetti
 Sharpe ratio is per period. Turnover is the mean sum of the absolute changes in the weights at a rebalance,
 from 0 to 2. The changes are from the first row.""",
         *map(_market_section, estimators),
+        _further_section(further),
         summary(paper),
         f"### The figures of these models\n\n{metrics_table(paper)}",
         paper_section(paper[0], published),

@@ -18,6 +18,7 @@ from benchmarks.evidence_models import (
     RIVAL_PREFIX,
     SOLVER,
     dr_label,
+    further_models,
     our_models,
     paper_models,
     rival_models,
@@ -25,13 +26,12 @@ from benchmarks.evidence_models import (
 from benchmarks.evidence_results import Evidence
 from drpo_zipline.allocators.distributionally_robust import DRAllocator
 from drpo_zipline.allocators.min_variance import MinVarianceAllocator
-from drpo_zipline.data.frequency import PERIODS_PER_YEAR, compound
+from drpo_zipline.data.frequency import PERIODS_PER_YEAR
 from drpo_zipline.data.market import MarketData
 from drpo_zipline.research.run import Run, load_run
 from drpo_zipline.research.significance import compare
 from drpo_zipline.research.walk_forward import walk_forward
 from drpo_zipline.storage.files import replacing
-from drpo_zipline.units import to_percent
 
 TRACKING_K = 20
 TRACKING_EVERY = 26
@@ -60,14 +60,16 @@ class Runner:
         run = self.walk(market, data, our_models(market.k) | rival_models(daily=market in DAILY_MARKETS))
         rivals = [model for model in run.returns if model.startswith(RIVAL_PREFIX)]
         best = run.metrics()["std"][rivals].idxmin()
+        pairs = [*_against_first(run), (dr_label("adaptive", "N"), best)]
+        luck = self._table(f"{market.name} intervals", lambda: _differences(run, pairs))
+        return Evidence(market, data, run, luck)
 
-        def luck() -> pd.DataFrame:
-            pairs = [(model, dr_label("sample", market.k)) for model in run.returns.columns[1:]]
-            pairs.append((dr_label("adaptive", "N"), best))
-            tables = [compare(replace(run, returns=run.returns[[*pair]]), pair[0]) for pair in pairs]
-            return pd.concat([each.assign(model=pair[0]) for each, pair in zip(tables, pairs, strict=True)])
-
-        return Evidence(market, data, run, self._table(f"{market.name} intervals", luck))
+    def further(self, market: Market) -> Evidence:
+        """The models with other objectives. ``luck`` has each of them minus DR."""
+        data = market.assets(self.folder)
+        run = self.walk(market, data, further_models(market.k))
+        luck = self._table(f"{market.name} further intervals", lambda: _differences(run, _against_first(run)))
+        return Evidence(market, data, run, luck)
 
     def paper(self, market: Market) -> Evidence:
         """The paper's models. ``luck`` has DR minus EW, and minus RO and MV at the same ``k``."""
@@ -90,17 +92,13 @@ class Runner:
 
     def tracking(self) -> pd.DataFrame:
         """Each estimator's tracking error in percent a year, and how many of its solves were proven."""
-        days = SP276.read(self.folder).values
-        active_days, active_weeks = (_less_index(table) for table in (days, compound(days, "weekly")))
-        rows = {}
+        data, rows = SP276.read(self.folder), {}
         for estimator in ESTIMATORS:
-            tracker = MinVarianceAllocator(k=TRACKING_K, covariance=estimator, **SOLVER)
-            run = self._run(f"tracking {estimator}", active_days, [tracker], every=TRACKING_EVERY)
-            chosen = pd.DataFrame({item.date: item.weights for item in run.rebalances}).T.fillna(0.0)
-            held = chosen.reindex(active_weeks.index).ffill().shift(1).loc[run.returns.index]
-            weekly = (held * active_weeks.loc[held.index, held.columns]).sum(axis=1)
+            tracker = MinVarianceAllocator(k=TRACKING_K, covariance=estimator, relative=True, **SOLVER)
+            name = f"relative tracking {estimator}"
+            run = self._run(name, data, [tracker], every=TRACKING_EVERY, benchmark=SP276.index)
             rows[estimator] = {
-                "error": to_percent(weekly.std() * np.sqrt(PERIODS_PER_YEAR["weekly"])),
+                "error": run.metrics()["tracking_error"].iloc[0] * np.sqrt(PERIODS_PER_YEAR["weekly"]),
                 "proven": sum(item.details["status"] == "optimal" for item in run.rebalances),
                 "solves": len(run.rebalances),
             }
@@ -133,8 +131,18 @@ class Runner:
         return result
 
 
-def _less_index(returns: pd.DataFrame) -> pd.DataFrame:
-    return returns.drop(columns=SP276.index).sub(returns[SP276.index], axis=0)
+def _differences(run: Run, pairs: list[tuple[str, str]]) -> pd.DataFrame:
+    """The tables of `compare` for each model and its baseline, with a column ``model``."""
+    tables = [
+        compare(replace(run, returns=run.returns[[model, baseline]]), model).assign(model=model)
+        for model, baseline in pairs
+    ]
+    return pd.concat(tables)
+
+
+def _against_first(run: Run) -> list[tuple[str, str]]:
+    first, *others = run.returns.columns
+    return [(model, first) for model in others]
 
 
 def _save_json(value, file: Path) -> None:
