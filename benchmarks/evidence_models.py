@@ -27,8 +27,8 @@ ESTIMATORS = ("sample", "adaptive", "factor")
 REFITS = 400
 TIME_LIMIT = 15
 RIVAL_HALF_LIFE = 126
-# Beyond this, the dense cone program of skfolio's minimum variance is too slow to repeat.
-MOST_ASSETS_FOR_CONES = 1000
+# Beyond this, skfolio's HRP and the dense cone program of its minimum variance are too slow to repeat.
+MOST_ASSETS_FOR_SKFOLIO = 1000
 RIVAL_PREFIX = "skfolio"
 SOLVER = {"method": "branch-and-bound", "time_limit": TIME_LIMIT}
 
@@ -45,7 +45,7 @@ class Skfolio:
 
     def allocate(self, returns, *, holdings=None, holding_periods=52, daily_returns=None) -> Allocation:
         rows = daily_returns.fillna(0.0) if self.daily else returns
-        if self.half_life is not None and returns.shape[1] > MOST_ASSETS_FOR_CONES:
+        if self.half_life is not None and returns.shape[1] > MOST_ASSETS_FOR_SKFOLIO:
             return Allocation(weights=_least_variance(rows, self.half_life, centred=not self.daily))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # it repairs the covariance of each wide window, and says so
@@ -81,13 +81,14 @@ def our_models(k: int) -> dict:
     }
 
 
-def rival_models(*, daily: bool) -> dict:
+def rival_models(*, daily: bool, assets: int = 1) -> dict:
     """skfolio's models at their defaults, and on daily data the one that weighs recent days most."""
     rivals = [
         Skfolio("skfolio minimum variance", MeanRisk(), half_life=np.inf),
         Skfolio("skfolio minimum CVaR", MeanRisk(risk_measure=RiskMeasure.CVAR)),
-        Skfolio("skfolio HRP", HierarchicalRiskParity()),
     ]
+    if assets <= MOST_ASSETS_FOR_SKFOLIO:
+        rivals.append(Skfolio("skfolio HRP", HierarchicalRiskParity()))
     if daily:
         recent = EmpiricalPrior(covariance_estimator=EWCovariance(half_life=RIVAL_HALF_LIFE))
         rivals.append(

@@ -18,7 +18,7 @@ from benchmarks.evidence_changes import (
 )
 from benchmarks.evidence_markets import DAILY_MARKETS, SP276
 from benchmarks.evidence_models import (
-    MOST_ASSETS_FOR_CONES,
+    MOST_ASSETS_FOR_SKFOLIO,
     REFITS,
     RIVAL_HALF_LIFE,
     RIVAL_PREFIX,
@@ -235,8 +235,8 @@ Every other setting is at its default. The risk-free rate is 0, and there are no
 skfolio's minimum variance, minimum CVaR and hierarchical risk parity (HRP) see the same windows and assets,
 at their defaults and with no limit on k. "Recent days" is its minimum variance on an exponentially weighted
 covariance of the window's daily returns, with a half-life of {RIVAL_HALF_LIFE} days.
-Above {MOST_ASSETS_FOR_CONES:,} assets, to save time, both minimum variances are found by non-negative least
-squares on the same covariance, and not by skfolio's solver.
+Above {MOST_ASSETS_FOR_SKFOLIO:,} assets, to save time, HRP is left out, and both minimum variances are found
+by non-negative least squares on the same covariance and not by skfolio's solver.
 
 The constants of `adaptive` and `factor` were fixed on the markets so named at the top of this page, and no
 choice rests on the others. Two things qualify that. The general form, that is daily returns, recent weights

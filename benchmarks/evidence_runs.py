@@ -15,7 +15,6 @@ from benchmarks.evidence_coverage import LAWS, SIZES, coverage
 from benchmarks.evidence_markets import DAILY_MARKETS, SP276, Market
 from benchmarks.evidence_models import (
     ESTIMATORS,
-    RIVAL_PREFIX,
     SOLVER,
     dr_label,
     further_models,
@@ -57,9 +56,9 @@ class Runner:
     def estimators(self, market: Market) -> Evidence:
         """Our estimators and skfolio's models. ``luck`` has each of them minus DR with the paper's."""
         data = market.assets(self.folder)
-        run = self.walk(market, data, our_models(market.k) | rival_models(daily=market in DAILY_MARKETS))
-        rivals = [model for model in run.returns if model.startswith(RIVAL_PREFIX)]
-        best = run.metrics()["std"][rivals].idxmin()
+        theirs = rival_models(daily=market in DAILY_MARKETS, assets=data.values.shape[1])
+        run = self.walk(market, data, our_models(market.k) | theirs)
+        best = run.metrics()["std"][list(theirs)].idxmin()
         pairs = [*_against_first(run), (dr_label("adaptive", "N"), best)]
         luck = self._table(f"{market.name} intervals", lambda: _differences(run, pairs))
         return Evidence(market, data, run, luck)

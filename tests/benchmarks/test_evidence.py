@@ -92,5 +92,5 @@ def test_a_stored_result_is_not_measured_again(tmp_path):
 def test_least_squares_finds_skfolio_s_minimum_variance(label, monkeypatch):
     rival, returns = evidence_models.rival_models(daily=True)[label], weekly_returns(300)
     theirs = rival.allocate(returns, daily_returns=returns).weights
-    monkeypatch.setattr(evidence_models, "MOST_ASSETS_FOR_CONES", 1)
+    monkeypatch.setattr(evidence_models, "MOST_ASSETS_FOR_SKFOLIO", 1)
     np.testing.assert_allclose(rival.allocate(returns, daily_returns=returns).weights, theirs, atol=1e-3)
