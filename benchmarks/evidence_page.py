@@ -56,7 +56,7 @@ def _extremes(daily: list[Evidence]) -> str:
     ours, papers = (averages[dr_label(estimator, best.market.k)] for estimator in ("adaptive", "sample"))
     return f"""With `adaptive`, the change in Std runs from {gain:+.1%} on {best.market.name} to
 {loss:+.1%} on {worst.market.name}. The calmest assets that it finds may be funds that are close to cash:
-on {best.market.name} the average return is {ours:.3f}% a period, against {papers:.3f}% with `sample`."""
+on {best.market.name} the average return is {ours:.3f}% a period, and {papers:.3f}% with `sample`."""
 
 
 def answer(daily: list[Evidence]) -> str:
@@ -245,7 +245,8 @@ markets had been scored once before the last choice, to weigh correlations by tu
 on the tracking test.
 
 Intervals come from a paired stationary bootstrap with {LuckSettings.resamples:,} resamples. For a change in
-risk, the interval of the difference is divided by the baseline's figure. None is corrected for their number.
+risk, the interval of the difference is divided by the baseline's figure, so an end can pass -100%.
+None is corrected for their number.
 Nearly all the stock files hold survivors only, which flatters every model.
 
 This command writes the whole page, including the sentences on who wins. It ran on {machine}.
@@ -291,7 +292,8 @@ These markets have no daily returns, so both estimators fall back to the periods
 
 {_by_market(coarse)}
 
-With no limit on k, this is the change in Std from the rival that turned out best:
+With no limit on k, this is the change in Std from the rival that turned out best. DR does not minimise
+the Std alone: it weighs the mean too, and its ridge term spreads it beyond the calmest assets.
 
 {_rivals_table(estimators)}""",
         f"## Where it loses\n\n{losses(estimators)}",
