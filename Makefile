@@ -13,13 +13,15 @@ install: .venv/installed
 demo: install
 	$(BIN)/drpo demo
 
-test: lint
-	$(MAKE) --no-print-directory --jobs 2 compile test-bounds
-	$(PYTEST) -n auto --maxprocesses 4 --dist worksteal
+test: .venv/installed-dev
+	$(BIN)/python -m compileall -q drpo_zipline
+	$(MAKE) --no-print-directory --jobs 3 test-bounds compile lint
+	$(PYTEST) -n 3 --dist worksteal --ignore tests/solve/kernels
 
 compile: .venv/installed-dev
 	$(BIN)/python -m tests.compile_kernels
 
+# The tests in tests/solve/kernels run here alone.
 # Compiled code checks no index unless asked to. An error behind a function pointer cannot be raised, only reported.
 test-bounds: .venv/installed-dev
 	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=.venv/checked-kernels $(PYTEST) \

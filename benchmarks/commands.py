@@ -15,13 +15,13 @@ EMPTY_CACHE = ("The same with an empty cache", 2)
 FIRST_CONSTRAINT = ("Then with a first constraint", 2)
 BACKTEST = ("`drpo backtest` on ftse64, k = 10", 1.7)
 DEMO = ("`drpo demo`", 1.7)
-SOLVES, BACKTESTS = 5, 2
+SOLVES, BACKTESTS = 5, 1
 
 
 def _seconds(checkout, data):
     """Each command's best time. Python's bytecode is cached first, as an installation would do."""
     markets = data.resolve() / "markets"
-    solve = ["solve", markets / "nikkei30_weekly_percent.csv", "--k", "5"]
+    solve = ["solve", markets / "nikkei30_weekly_percent.csv", "--k", "5", "--kappa1", "1", "--kappa2", "4"]
     backtest = ["backtest", markets / "ftse64_daily_close.csv.gz", "--k", "10"]
     with tempfile.TemporaryDirectory() as folder:
         environment = os.environ | {"PYTHONPATH": str(checkout), "NUMBA_CACHE_DIR": f"{folder}/compiled"}

@@ -40,6 +40,13 @@ class WholeKernelCache(FunctionCache):
     def _stamp(self) -> None:
         # Numba always tries to load before it saves, and by then every function of the kernel is defined.
         self._cache_file._source_stamp = fingerprint(self._py_func)
+        try:
+            with self._guard_against_spurious_io_errors():
+                self._cache_file._load_index()
+        except (ImportError, AttributeError):
+            # Numba unpickles an index before it looks at the stamp, and an old one can name types that are
+            # gone.
+            self.flush()
 
 
 def cache_of(kernel: Callable[..., Any]) -> WholeKernelCache | None:

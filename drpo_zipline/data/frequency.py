@@ -38,12 +38,12 @@ def infer_frequency(index: pd.Index) -> str | None:
 
 
 def periods_per_year(frequency: str, dates: pd.Index) -> int:
-    """The periods in a year of these ``dates``. Weeks of seven days give 365, and of six 312."""
+    """The periods in a year of these ``dates``. Weeks of seven days give 365, and of six 313."""
     if frequency == "daily" and isinstance(dates, pd.DatetimeIndex):
         if _trades_all_week(dates):
             return 365
         if _trades_six_days(dates):
-            return 6 * PERIODS_PER_YEAR["weekly"]
+            return round(365 * 6 / 7)
     return PERIODS_PER_YEAR[frequency]
 
 

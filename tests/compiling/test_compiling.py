@@ -72,6 +72,14 @@ def test_the_cache_follows_all_of_a_kernels_sources(load, change, expected, is_c
     assert bool(after.answer.stats.cache_hits) == is_cached
 
 
+def test_a_cache_that_names_a_type_which_is_gone_is_replaced(load, tmp_path):
+    before = load()
+    assert before.answer(before.Pair(5, 7)) == 10
+    (tmp_path / "sample" / "top.py").write_text(SOURCES["top"].replace("Pair", "Couple"))
+    after = load("shapes", "Pair", "Couple")
+    assert after.answer(after.Couple(5, 7)) == 10
+
+
 def test_without_a_cache_folder_code_still_compiles_and_says_so(monkeypatch):
     monkeypatch.setattr(numba.core.caching.CacheImpl, "_locator_classes", [])
     monkeypatch.setattr(announcing._Announcer, "task", announcing._Announcer.task)

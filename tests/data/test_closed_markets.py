@@ -146,7 +146,7 @@ def test_returns_that_lost_their_mondays_are_named(tmp_path):
     ("weekmask", "last_day", "days"),
     [
         ("1111001", "Thursday", 252),
-        ("1111101", "Friday", 312),
+        ("1111101", "Friday", 313),
         ("1111111", "Sunday", 365),
         ("0000001", "Sunday", 252),
     ],
