@@ -55,6 +55,7 @@ class Selection:
             self._screen.tighten(key, self._bounds, self._everyone[:0], np.empty(0))
             resample_counts(key, self._everyone[:0], len(sample.rows))
         self._singular = np.zeros(0, dtype=bool)
+        self._highest_answer = 0.0
         self._exact_values: dict[tuple[Statistic, int], float] = {}
 
     def statistics(self, rank: int, count: int) -> tuple[float, float]:
@@ -65,10 +66,13 @@ class Selection:
         eigenvalue_rank = count - 1 - rank
         if self._count_singular(count) > eigenvalue_rank:
             return np.inf, np.inf
+        if self._highest_answer:  # one test there settles most of the resamples that were added since
+            self._test_undecided(count, self._highest_answer)
         contenders, place = self._locate(count, eigenvalue_rank)
         eigenvalue = self._exact(least_eigenvalue, contenders, place)
         if eigenvalue == 0.0:
             return np.inf, np.inf
+        self._highest_answer = max(self._highest_answer, eigenvalue)
         kept, place, _, _ = _overlapping(self._bounds.mean[:count], rank)
         return self._exact(mean_statistic, self._everyone[kept], place), 1 / eigenvalue
 
