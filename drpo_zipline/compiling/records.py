@@ -7,9 +7,10 @@ it.
 """
 
 import struct
-from collections.abc import Hashable
+from array import array
+from collections.abc import Hashable, Iterable
+from ctypes import addressof, c_char
 from dataclasses import dataclass, fields
-from functools import cached_property
 from typing import Any
 
 import numba
@@ -21,6 +22,7 @@ from numba.core.typing.templates import AttributeTemplate
 from numba.extending import NativeValue, infer_getattr, lower_getattr_generic, models, register_model, unbox
 
 _WORD = 8
+_NO_BYTES = c_char * 0
 _known_types: dict[Hashable, types.Type] = {}
 
 
@@ -31,59 +33,45 @@ class Record:
     Compiled code can read the fields and write into the arrays, but cannot make a record.
     """
 
-    @cached_property
-    def _layout(self) -> "_Layout":
-        layout = _Layout()
-        for name in self.__dataclass_fields__:
-            layout.add(getattr(self, name))
-        return layout
-
-    @cached_property
-    def _numba_type_(self) -> types.Type:
-        key = (type(self), *self._layout.signature)
-        if key not in _known_types:  # Asking numba takes far longer than laying the record out.
-            field_types = {name: numba.typeof(getattr(self, name)) for name in self.__dataclass_fields__}
-            _known_types[key] = _RecordType(type(self).__name__, field_types, self._words.nbytes)
-        return _known_types[key]
-
-    @cached_property
-    def _words(self) -> np.ndarray:
-        return np.array(self._layout.words, dtype=np.int64)
-
-    @cached_property
-    def _address(self) -> int:
-        return int(self._words.ctypes.data)
+    def __post_init__(self) -> None:
+        # A solve makes dozens of records, so this is written for speed.
+        values = vars(self)
+        words: list[int] = []
+        signature: list[Hashable] = [type(self)]
+        _lay_out(values.values(), words, signature)
+        memory = array("q", words)
+        kind = _known_types.get(key := tuple(signature))
+        if kind is None:
+            field_types = {name: numba.typeof(value) for name, value in values.items()}
+            kind = _known_types[key] = _RecordType(type(self).__name__, field_types, _WORD * len(words))
+        values.update(_numba_type_=kind, _memory=memory, _address=memory.buffer_info()[0])
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         # A copy has arrays of its own, so it must not inherit the addresses.
         return type(self), tuple(getattr(self, field.name) for field in fields(self))
 
 
-class _Layout:
-    """Values as numba keeps them, each part in one word, and all that decides their types."""
-
-    def __init__(self) -> None:
-        self.words: list[int] = []
-        self.signature: list[Hashable] = []
-
-    def add(self, value: Any) -> None:
+def _lay_out(values: Iterable[Any], words: list[int], signature: list[Hashable]) -> None:
+    """Append the values as numba keeps them, each part in one word, and all that decides their types."""
+    for value in values:
         if isinstance(value, np.ndarray):
+            # This is the quickest way to an address, and it refuses an array that is read-only or has gaps.
+            address = addressof(_NO_BYTES.from_buffer(value))
             # An array starts with its two owners, which only reference counting needs.
-            self.words += (0, 0, value.size, value.itemsize, value.ctypes.data, *value.shape, *value.strides)
-            self.signature += (value.dtype, value.ndim, value.flags.c_contiguous, value.flags.writeable)
+            words += (0, 0, value.size, value.itemsize, address, *value.shape, *value.strides)
+            signature += (value.dtype, value.ndim)
         elif isinstance(value, Record):
-            self.words.append(value._address)
-            self.signature.append(value._numba_type_.name)
+            words.append(vars(value)["_address"])
+            signature.append(vars(value)["_numba_type_"].name)
         elif isinstance(value, tuple):
-            self.signature.append(type(value))
-            for part in value:
-                self.add(part)
+            signature.append(type(value))
+            _lay_out(value, words, signature)
         elif isinstance(value, float):
-            self.words += struct.unpack("q", struct.pack("d", value))
-            self.signature.append(float)
+            words += struct.unpack("q", struct.pack("d", value))
+            signature.append(float)
         elif type(value) in (int, np.int64):
-            self.words.append(value)
-            self.signature.append(int)
+            words.append(value)
+            signature.append(int)
         else:
             raise TypeError(f"A record cannot hold a {type(value).__name__}.")
 

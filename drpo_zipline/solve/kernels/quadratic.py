@@ -51,7 +51,7 @@ class Quadratic(Record):
 
 def dense_quadratic(entries: Matrix) -> Quadratic:
     """A matrix that is known by its entries."""
-    return Quadratic(np.diag(entries).copy(), entries, np.zeros((0, 0)), np.zeros(0))
+    return Quadratic(entries.diagonal().copy(), np.ascontiguousarray(entries), np.zeros((0, 0)), np.zeros(0))
 
 
 def factor_quadratic(factors: Matrix, specific: Vector) -> Quadratic:
