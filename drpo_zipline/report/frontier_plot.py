@@ -11,7 +11,7 @@ from drpo_zipline.explain.scenarios import solved_problem
 from drpo_zipline.messages import counted
 from drpo_zipline.model.problem import Problem
 from drpo_zipline.report.fonts import drawable
-from drpo_zipline.report.plots import _saved_figure
+from drpo_zipline.report.plots import saved_figure
 from drpo_zipline.report.style import ALARM, INK, MUTED, OTHER, model_colours
 from drpo_zipline.storage.files import PathLike
 
@@ -25,7 +25,7 @@ def save_frontier_plot(frontier: pd.DataFrame, allocation: Allocation, path: Pat
     problem, solution = solved_problem(allocation, "frontier")
     held = np.argsort(-np.abs(solution.weights), kind="stable")[: np.count_nonzero(solution.weights)]
     colours = model_colours(["DR", "RO"])
-    with _saved_figure(path, (8.5, 5.4), [problem.assets[asset] for asset in held]) as figure:
+    with saved_figure(path, (8.5, 5.4), [problem.assets[asset] for asset in held]) as figure:
         axes = figure.subplots()
         _draw_frontiers(axes, frontier, f"at most {counted(problem.k, 'asset')}", colours["DR"])
         chosen = problem.deviation(solution.weights), problem.mean @ solution.weights

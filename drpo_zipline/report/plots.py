@@ -30,7 +30,7 @@ _SUBTITLE = {"fontsize": 9, "fontweight": "normal", "color": MUTED}
 
 
 @contextmanager
-def _saved_figure(path: PathLike, size: tuple[float, float], names: Sequence[str] = ()) -> Iterator[Figure]:
+def saved_figure(path: PathLike, size: tuple[float, float], names: Sequence[str] = ()) -> Iterator[Figure]:
     """A figure of ``size`` inches that can show ``names``, written whole when the block completes."""
     kind = Path(path).suffix.lower().removeprefix(".")
     if kind not in _FORMATS:
@@ -48,7 +48,7 @@ def save_overview(result: Result, path: PathLike) -> Path:
     rebalances = [rebalance for own in models.values() for rebalance in own]
     names = [*line_colours(run), *{name for rebalance in rebalances for name in rebalance.weights}]
     heights = [3.8, *[2.6] * (len(models) + (run.benchmark is not None))]
-    with _saved_figure(path, (12, sum(heights)), names) as figure:
+    with saved_figure(path, (12, sum(heights)), names) as figure:
         top, *below = figure.subplots(len(heights), height_ratios=heights, sharex=True, squeeze=False)[:, 0]
         charts.draw_growth(top, run)
         scale = ", log scale" if charts.has_log_growth(run) else ""
@@ -95,7 +95,7 @@ def save_sparsity_plot(table: pd.DataFrame, path: PathLike) -> Path:
     solved = table.dropna(subset="objective").sort_index()
     unproven = solved[solved["status"] != "optimal"]
     colour = model_colours(["DR"])["DR"]
-    with _saved_figure(path, (7.5, 4.2)) as figure:
+    with saved_figure(path, (7.5, 4.2)) as figure:
         axes = figure.subplots()
         axes.plot(solved.index, solved["objective"], "o-", color=colour, markersize=5)
         if len(unproven):
@@ -130,7 +130,7 @@ def save_study_plot(study: Study, path: PathLike) -> Path:
         title += "\nSmall dots are grid points; large ones are medians over the other settings."
     rows = len(measures)
     names = [*lines.unique(), study.benchmark or ""]
-    with _saved_figure(path, (1.5 + 5.5 * len(settings) ** 0.6, 2.25 * rows), names) as figure:
+    with saved_figure(path, (1.5 + 5.5 * len(settings) ** 0.6, 2.25 * rows), names) as figure:
         panels = figure.subplots(rows, len(settings), sharex="col", sharey="row", squeeze=False)
         for row, (measure, label) in zip(panels, measures.items(), strict=True):
             for axes, setting in zip(row, settings, strict=True):

@@ -28,15 +28,15 @@ class GramPopulation:
 
     def __init__(self, rows: Matrix) -> None:
         self.variances = np.einsum("ti,ti->i", rows, rows)
-        self._rows = np.ascontiguousarray(rows, dtype=np.float32)
+        self.rows = np.ascontiguousarray(rows, dtype=np.float32)
 
     @cached_property
     def matrix(self) -> Matrix:
         """All N by N entries."""
-        return cast(Matrix, self._rows.T @ self._rows)
+        return cast(Matrix, self.rows.T @ self.rows)
 
     def __matmul__(self, vector: Vector) -> Vector:
         single = vector.astype(np.float32)
-        is_wide = len(vector) > len(self._rows)
-        product = (self._rows @ single) @ self._rows if is_wide else self.matrix @ single
+        is_wide = len(vector) > len(self.rows)
+        product = (self.rows @ single) @ self.rows if is_wide else self.matrix @ single
         return np.asarray(product, dtype=np.float64)

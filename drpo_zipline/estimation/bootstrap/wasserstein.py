@@ -178,8 +178,8 @@ def _entries(covariance: ScaledCovariance) -> Matrix:
 
 def _population_root(population: Population) -> Matrix:
     """With more assets than rows, the rows are a root already, and the entries need never be formed."""
-    if isinstance(population, GramPopulation) and len(population.variances) > len(population._rows):
-        return population._rows.T.astype(np.float64)
+    if isinstance(population, GramPopulation) and len(population.variances) > len(population.rows):
+        return population.rows.T.astype(np.float64)
     return _root(population.matrix.astype(np.float64))
 
 
