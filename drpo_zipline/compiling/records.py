@@ -56,7 +56,7 @@ def _lay_out(values: Iterable[Any], words: list[int], signature: list[Hashable])
     for value in values:
         if isinstance(value, np.ndarray):
             # This is the quickest way to an address, and it refuses an array that is read-only or has gaps.
-            address = addressof(_NO_BYTES.from_buffer(value))
+            address = addressof(_NO_BYTES.from_buffer(value))  # type: ignore[arg-type]
             # An array starts with its two owners, which only reference counting needs.
             words += (0, 0, value.size, value.itemsize, address, *value.shape, *value.strides)
             signature += (value.dtype, value.ndim)
